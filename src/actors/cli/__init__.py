@@ -1,0 +1,5 @@
+"""The `actors` command."""
+
+from actors.cli.app import main
+
+__all__ = ["main"]

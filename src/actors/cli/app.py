@@ -1,0 +1,46 @@
+"""Finds the subcommands, and turns our errors into a short message and an exit code."""
+
+import importlib
+import os
+import pkgutil
+import sys
+
+import typer
+
+from actors.cli import commands
+from actors.cli.output import print_error
+from actors.kernel.errors import ActorsError, InputError, describe
+
+EXIT_FAILED = 1
+EXIT_BAD_INPUT = 2
+EXIT_INTERRUPTED = 130
+
+
+def build(wanted: str | None = None) -> typer.Typer:
+    """Imports only the `wanted` subcommand if there is one by that name, so that it starts quickly."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback(help="Market data and orders for trading bots: run scenarios, replay recordings, watch venues.")(_root)
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    for name in [wanted] if wanted in names else names:
+        command: typer.Typer = importlib.import_module(f"{commands.__name__}.{name}").app
+        app.add_typer(command, name=name if len(command.registered_commands) > 1 else None)
+    return app
+
+
+def _root() -> None:
+    """Keeps `actors` a group even when a single subcommand is loaded."""
+
+
+def main() -> None:
+    code = 0
+    try:
+        build(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="actors")
+    except* BrokenPipeError:
+        # The reader has gone, as with `| head`. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except* KeyboardInterrupt:
+        code = EXIT_INTERRUPTED
+    except* ActorsError as errors:
+        print_error(describe(errors))
+        code = EXIT_BAD_INPUT if errors.subgroup(InputError) else EXIT_FAILED
+    sys.exit(code)

@@ -1,0 +1,1 @@
+"""Instrument definitions, the registry and its stores."""

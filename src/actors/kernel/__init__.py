@@ -1,0 +1,1 @@
+"""Supervisors, mailboxes, clocks and input handling. Nothing here knows about markets."""

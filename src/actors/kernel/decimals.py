@@ -1,0 +1,34 @@
+"""Exact numbers in and out of text."""
+
+from decimal import Decimal, InvalidOperation
+
+from actors.kernel.errors import InputError, brief
+from actors.kernel.limits import MAX_DECIMAL_DIGITS, MAX_DECIMAL_EXPONENT
+
+DecimalLike = Decimal | int | str
+
+
+def to_decimal(value: object, name: str = "value") -> Decimal:
+    """Reads a finite decimal within the limits. Floats are refused: they have lost digits already."""
+    if isinstance(value, float):
+        raise InputError(f"{name} {value!r} is a float, which is not exact; pass a Decimal or text such as '{value}'")
+    if isinstance(value, bool) or not isinstance(value, Decimal | int | str):
+        raise InputError(f"{name} {brief(value)} is not a number")
+    if isinstance(value, str) and len(value) > 4 * MAX_DECIMAL_DIGITS:
+        raise InputError(f"{name} {brief(value)} has more than {MAX_DECIMAL_DIGITS} digits")
+    try:
+        number = Decimal(value)
+    except InvalidOperation:
+        raise InputError(f"{name} {brief(value)} is not a decimal number") from None
+    if not number.is_finite():
+        raise InputError(f"{name} {brief(str(value))} is not a finite number")
+    if abs(number.adjusted()) > MAX_DECIMAL_EXPONENT:
+        raise InputError(f"{name} {brief(str(number))} has an exponent beyond ±{MAX_DECIMAL_EXPONENT}")
+    if len(number.as_tuple().digits) > MAX_DECIMAL_DIGITS:
+        raise InputError(f"{name} {brief(str(number))} has more than {MAX_DECIMAL_DIGITS} digits")
+    return number
+
+
+def plain(number: Decimal) -> str:
+    """The text for any wire: `0.00000001`, never `1E-8`."""
+    return format(number, "f")

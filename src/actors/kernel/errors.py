@@ -1,0 +1,61 @@
+"""The root of every error this library raises, split by what the caller can do about it."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class ActorsError(Exception):
+    """Base of all our errors. Its text is meant for people."""
+
+
+class InputError(ActorsError, ValueError):
+    """A value, file or argument is wrong. The message names the place and the cause."""
+
+
+class ConfigurationError(InputError):
+    """Bad settings or credentials. A restart cannot help, so supervisors do not try."""
+
+
+class OutageError(ActorsError):
+    """The other end is unreachable for now. Supervisors retry without end, and spend no restart budget on it."""
+
+    def __init__(self, message: str, *, retry_after: float = 0.0) -> None:
+        super().__init__(message)
+        self.retry_after = retry_after
+
+
+class ClosedError(ActorsError):
+    """The consumer or its runtime has been closed."""
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> str:
+    """Words the refusal of a name, with the nearest known ones."""
+    by_folded = {choice.casefold(): choice for choice in sorted(known)}
+    near = difflib.get_close_matches(str(name)[:100].casefold(), by_folded, n=3, cutoff=0.6)
+    refusal = f"unknown {what} {brief(name)}"
+    if near:
+        return f"{refusal}; did you mean {' or '.join(repr(by_folded[choice]) for choice in near)}?"
+    if 0 < len(by_folded) <= 20:
+        return f"{refusal}; choose from {', '.join(by_folded.values())}"
+    return refusal
+
+
+def brief(value: object, limit: int = 80) -> str:
+    """A repr short enough for a message, however large the offending input."""
+    text = repr(value[: limit + 1] if isinstance(value, str | bytes) else value)
+    return text if len(text) <= limit else f"{text[:limit]}..."
+
+
+def sole(error: BaseException) -> BaseException:
+    """Unwraps the groups that nested nurseries put around a single error."""
+    while isinstance(error, BaseExceptionGroup) and len(error.exceptions) == 1:
+        error = error.exceptions[0]
+    return error
+
+
+def describe(error: BaseException) -> str:
+    """One line about an error. Ours speak for themselves; others need their class named."""
+    error = sole(error)
+    if isinstance(error, BaseExceptionGroup):
+        return "; ".join(dict.fromkeys(describe(inner) for inner in error.exceptions))
+    return str(error) if isinstance(error, ActorsError) else f"{type(error).__name__}: {error}"

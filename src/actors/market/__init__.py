@@ -1,0 +1,1 @@
+"""Books, quotes, order flow, bars, gaps and rolls."""

@@ -1,0 +1,1 @@
+"""Events, orders, control messages and telemetry, with their JSON."""

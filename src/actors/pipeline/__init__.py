@@ -1,0 +1,1 @@
+"""Ordering, merging, routing and coalescing."""

@@ -1,0 +1,1 @@
+"""Wires the actor tree."""

@@ -1,0 +1,1 @@
+"""The test kit for bots and providers."""
