@@ -1,0 +1,87 @@
+"""Exchanges' holidays and half days, from the `holidays` package, which loads when first asked."""
+
+import re
+from collections.abc import Mapping
+from datetime import date, time
+from functools import lru_cache
+from typing import TYPE_CHECKING, NamedTuple
+
+from actors.kernel.errors import InputError, unknown
+from actors.sessions.markets import ALIASES, ZONES
+from actors.sessions.wall import parse_time_of_day
+
+if TYPE_CHECKING:
+    from holidays import HolidayBase
+
+
+class SpecialDay(NamedTuple):
+    """How one trading day differs from the weekly pattern."""
+
+    closed: bool = False
+    early_close: time | None = None
+    late_open: time | None = None
+    description: str | None = None
+
+
+_PACKAGE_NAMES = {"XTKS": "XJPX", "GLBX": "XCME"}
+# The package gives a half day's closing time only in its label, and for these venues not at all.
+_LABELLED_CLOSE = re.compile(r" \((?:markets (?:close|pause) at|from) (\d\d?(?::\d\d)? ?(?:[ap]\.?m\.?)?)[^)]*\)")
+_HALF_DAY_CLOSES = {"XTKS": time(11), "XHKG": time(12)}
+
+_JOBS_REPORT = SpecialDay(early_close=time(8, 15), description="Good Friday")
+_MOURNING = SpecialDay(early_close=time(8, 30), description="National Day of Mourning")
+_CORRECTIONS: dict[str, dict[date, SpecialDay]] = {
+    "XTKS": {date(2020, 10, 1): SpecialDay(closed=True, description="Trading system failure")},
+    "GLBX": {
+        # Equity futures trade briefly on a Good Friday that brings the US jobs report.
+        **dict.fromkeys([date(2015, 4, 3), date(2021, 4, 2), date(2023, 4, 7), date(2026, 4, 3)], _JOBS_REPORT),
+        **dict.fromkeys([date(2018, 12, 5), date(2025, 1, 9)], _MOURNING),
+    },
+}
+
+
+def check_market(market: str) -> None:
+    if market not in ZONES:
+        import holidays
+
+        if market not in (known := holidays.list_supported_financial()):
+            raise InputError(unknown("holiday calendar", market, [*known, *ZONES, *ALIASES]))
+
+
+def published_years(market: str) -> range:
+    """The years for which the market's holidays are known."""
+    calendar = _package_calendar(market)
+    return range(calendar.start_year, calendar.end_year + 1)
+
+
+@lru_cache(maxsize=512)
+def published_days(market: str, year: int) -> Mapping[date, SpecialDay]:
+    days = {}
+    if "half_day" in _package_calendar(market).supported_categories:
+        for day, label in _package_calendar(market, year, "half_day").items():
+            stated = _LABELLED_CLOSE.search(label)
+            if close := parse_time_of_day(stated[1]) if stated else _HALF_DAY_CLOSES.get(market):
+                days[day] = SpecialDay(early_close=close, description=_LABELLED_CLOSE.sub("", label))
+    for day, label in _package_calendar(market, year).items():
+        days[day] = SpecialDay(closed=True, description=label)
+    if market == "GLBX":
+        days = {day: _on_globex(day, special) for day, special in days.items()}
+    return days | {day: special for day, special in _CORRECTIONS.get(market, {}).items() if day.year == year}
+
+
+def _on_globex(day: date, special: SpecialDay) -> SpecialDay:
+    """The hours of equity index futures, where the package has those of the exchange as a whole."""
+    if special.closed and day.month in (7, 11):  # Independence Day and Thanksgiving.
+        return SpecialDay(early_close=time(12), description=special.description)
+    is_observed_fourth = day.month == 7 and day.weekday() == 4
+    if special.early_close and day.month in (7, 11, 12) and not is_observed_fourth:  # Stocks close at noon.
+        return special._replace(early_close=time(12, 15))
+    return special
+
+
+def _package_calendar(market: str, year: int | None = None, category: str = "public") -> "HolidayBase":
+    import holidays
+
+    # The language is fixed, or labels would follow the machine's locale.
+    name = _PACKAGE_NAMES.get(market, market)
+    return holidays.financial_holidays(name, years=year, categories=category, language="en_US", expand=False)
