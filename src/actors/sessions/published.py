@@ -32,6 +32,10 @@ _JOBS_REPORT = SpecialDay(early_close=time(8, 15), description="Good Friday")
 _MOURNING = SpecialDay(early_close=time(8, 30), description="National Day of Mourning")
 _CORRECTIONS: dict[str, dict[date, SpecialDay]] = {
     "XTKS": {date(2020, 10, 1): SpecialDay(closed=True, description="Trading system failure")},
+    "XETR": {  # The package begins with 2016.
+        date(2015, month, day): SpecialDay(closed=True)
+        for month, day in ((1, 1), (4, 3), (4, 6), (5, 1), (5, 25), (12, 24), (12, 25), (12, 31))
+    },
     "GLBX": {
         # Equity futures trade briefly on a Good Friday that brings the US jobs report.
         **dict.fromkeys([date(2015, 4, 3), date(2021, 4, 2), date(2023, 4, 7), date(2026, 4, 3)], _JOBS_REPORT),
@@ -51,7 +55,7 @@ def check_market(market: str) -> None:
 def published_years(market: str) -> range:
     """The years for which the market's holidays are known."""
     calendar = _package_calendar(market)
-    return range(calendar.start_year, calendar.end_year + 1)
+    return range(2015 if market == "XETR" else calendar.start_year, calendar.end_year + 1)
 
 
 @lru_cache(maxsize=512)
@@ -66,7 +70,14 @@ def published_days(market: str, year: int) -> Mapping[date, SpecialDay]:
         days[day] = SpecialDay(closed=True, description=label)
     if market == "GLBX":
         days = {day: _on_globex(day, special) for day, special in days.items()}
+    if market == "XETR" and year in published_years(market):
+        days[_last_xetra_day(year)] = SpecialDay(early_close=time(14), description="Last trading day of the year")
     return days | {day: special for day, special in _CORRECTIONS.get(market, {}).items() if day.year == year}
+
+
+def _last_xetra_day(year: int) -> date:
+    """New Year's Eve is a holiday."""
+    return max(day for number in (28, 29, 30) if (day := date(year, 12, number)).weekday() < 5)
 
 
 def _on_globex(day: date, special: SpecialDay) -> SpecialDay:
