@@ -41,6 +41,11 @@ class _CalendarTable(MarketCalendar):
     venue: str
     product: str | None = None
 
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        if not self.venue.strip():
+            raise InputError("the venue is missing")
+
     def override(self) -> CalendarOverride:
         return CalendarOverride(self.venue, self.product, MarketCalendar.from_entries(self.entries(), base=self.base))
 
