@@ -82,10 +82,10 @@ class AssetTable:
             if (holder := self._by_id.get(asset.packed)) is not None:
                 raise InputError(f"{asset} has the same id as {holder}")
             self._by_id[asset.packed] = asset
-            symbols = [fold(symbol) for symbol in asset.aliases or [asset.name]]
-            _enter(self._by_symbol, asset, symbols)
-            _enter(self._by_loose_symbol, asset, map(_loosen, symbols))
-            _enter(self._by_name, asset, [_loosen(fold(asset.name))])
+            aliases = [fold(alias) for alias in asset.aliases]
+            _enter(self._by_symbol, asset, aliases or [fold(asset.name)])
+            _enter(self._by_loose_symbol, asset, map(_loosen, aliases))
+            _enter(self._by_name, asset, [fold(asset.name)])  # Never loose: `syrup/usd` is not `Syrup USD`.
 
     def __iter__(self) -> Iterator[Asset]:
         return iter(self._by_id.values())
@@ -104,7 +104,7 @@ class AssetTable:
 
     def find(self, text: str, asset_class: AssetClass) -> tuple[Asset, ...]:
         """Every asset of the class that has this alias or, failing that, this name."""
-        return self.with_symbol(text, asset_class) or self._by_name.get((asset_class, _loosen(fold(text))), ())
+        return self.with_symbol(text, asset_class) or self._by_name.get((asset_class, fold(text)), ())
 
     def quotes(self, symbol: str, base_class: AssetClass) -> tuple[Asset, ...]:
         """What `symbol` means as a quote: a currency or a crypto asset, the latter first for a crypto base."""
