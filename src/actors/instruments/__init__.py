@@ -1,1 +1,64 @@
-"""Instrument definitions, the registry and its stores."""
+"""Symbol definitions, the registry that finds them, and the stores that keep them."""
+
+from actors.instruments.catalog import Catalog, Saved
+from actors.instruments.continuous import ContinuousSpec, is_continuous, split_continuous
+from actors.instruments.defaults import Defaults, SymbolDefaults
+from actors.instruments.definition import SymbolDefinition, reference_pair
+from actors.instruments.files import load_symbols, read_catalog
+from actors.instruments.kinds import (
+    AdjustmentMethod,
+    AssetClass,
+    InstrumentClass,
+    MatchAlgorithm,
+    OptionType,
+    RollMethod,
+    Settlement,
+    SymbolStatus,
+)
+from actors.instruments.parts import (
+    ContractSpec,
+    MarginRequirement,
+    ProviderSymbol,
+    RateLimits,
+    RollRule,
+    SymbolInfo,
+    TickBand,
+    TradingSpecs,
+    VenueConfig,
+)
+from actors.instruments.registry import Registry
+from actors.instruments.stores.store import SymbolStore, open_store
+
+__all__ = [
+    "AdjustmentMethod",
+    "AssetClass",
+    "Catalog",
+    "ContinuousSpec",
+    "ContractSpec",
+    "Defaults",
+    "InstrumentClass",
+    "MarginRequirement",
+    "MatchAlgorithm",
+    "OptionType",
+    "ProviderSymbol",
+    "RateLimits",
+    "Registry",
+    "RollMethod",
+    "RollRule",
+    "Saved",
+    "Settlement",
+    "SymbolDefaults",
+    "SymbolDefinition",
+    "SymbolInfo",
+    "SymbolStatus",
+    "SymbolStore",
+    "TickBand",
+    "TradingSpecs",
+    "VenueConfig",
+    "is_continuous",
+    "load_symbols",
+    "open_store",
+    "read_catalog",
+    "reference_pair",
+    "split_continuous",
+]

@@ -1,0 +1,271 @@
+"""The one place where a name becomes a definition."""
+
+import threading
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
+
+from actors.instruments.catalog import Catalog
+from actors.instruments.continuous import ContinuousSpec
+from actors.instruments.defaults import merge_sources
+from actors.instruments.definition import SymbolDefinition
+from actors.instruments.index import By, Index
+from actors.instruments.matching import is_venue_bound, preferred, same_instrument
+from actors.instruments.names import ambiguous, is_known_pair_venue, unknown_symbol, venue_key
+from actors.sessions import CalendarOverride, CalendarOverrides
+
+if TYPE_CHECKING:
+    from actors.instruments.mitch import AssetTable
+
+_MAX_ID_DIGITS = 20
+
+
+class Registry:
+    """Definitions by name, and by a dense id from 1 that never changes. Safe to use from threads.
+
+    A look-up takes the same time however many symbols there are. What the user stated comes before what a provider
+    reports, in whichever order they are added, and the defaults fill what is left.
+    """
+
+    def __init__(self, contents: Catalog | Iterable[SymbolDefinition] = ()) -> None:
+        catalog = contents if isinstance(contents, Catalog) else Catalog(symbols=tuple(contents))
+        self._lock = threading.RLock()
+        self._defaults = catalog.defaults
+        self._calendars = CalendarOverrides(catalog.calendars)
+        self._continuous = {spec.id: spec for spec in catalog.continuous_contracts}
+        # These two are indexed by symbol id - 1. A symbol's sources stand in order of precedence.
+        self._sources: list[tuple[SymbolDefinition, ...]] = []
+        self._definitions: list[SymbolDefinition] = []
+        self._symbol_ids: dict[str, int] = {}
+        self._index = Index()
+        self._real_venues: set[str] = set()
+        self._tickers: tuple[AssetTable | None, dict[int | None, list[SymbolDefinition]]] | None = None
+        for definition in catalog.symbols:  # Each under its own id, so that a store's numbering is kept.
+            self._put(self._symbol_ids.get(definition.id), definition)
+
+    def __len__(self) -> int:
+        return len(self._definitions)
+
+    def __iter__(self) -> Iterator[SymbolDefinition]:
+        """The definitions as of now, in the order of their ids."""
+        with self._lock:
+            return iter(self._definitions.copy())
+
+    def __contains__(self, name: str) -> bool:
+        return bool(self.find_all(name))
+
+    def __repr__(self) -> str:
+        return f"<Registry of {len(self)} symbols>"
+
+    # Adding
+
+    def add(self, definitions: SymbolDefinition | Iterable[SymbolDefinition]) -> list[int]:
+        """Adds or updates definitions, and gives their ids.
+
+        One with a `source` is a provider's. It replaces that provider's last report, and only fills the gaps in the
+        user's definition of the same instrument.
+        """
+        batch = [definitions] if isinstance(definitions, SymbolDefinition) else list(definitions)
+        with self._lock:
+            return [self._put(self._home_of(definition), definition) for definition in batch]
+
+    def register(self, venue: str, raw_symbol: str) -> int:
+        """The id of a symbol, which is added with nothing stated if it is new."""
+        definition = SymbolDefinition(raw_symbol=raw_symbol, venue=venue)
+        with self._lock:
+            return self._symbol_ids.get(definition.id) or self._put(None, definition)
+
+    def add_continuous(self, specs: Iterable[ContinuousSpec]) -> None:
+        by_id = {spec.id: spec for spec in specs}
+        with self._lock:
+            self._continuous.update(by_id)
+
+    def add_calendars(self, overrides: Iterable[CalendarOverride]) -> None:
+        """Adds holidays and short days. Definitions fetched earlier keep the schedule they had."""
+        with self._lock:
+            self._calendars = CalendarOverrides((*self._calendars, *overrides))
+            for symbol_id, sources in enumerate(self._sources, 1):
+                self._put(symbol_id, sources[0])
+
+    def declare_venue(self, provider: str) -> None:
+        """Says that a provider is a real venue, so that `lookup` never gives it another venue's pair."""
+        with self._lock:
+            self._real_venues.add(venue_key(provider))
+
+    # Finding
+
+    def find(self, name: str) -> SymbolDefinition:
+        """The one definition that `find_all` gives. An unknown or ambiguous name is an `InputError`."""
+        match self.find_all(name):
+            case [definition]:
+                return definition
+            case []:
+                raise unknown_symbol(name, (known for each in self for known in (each.id, *each.names)))
+            case several:
+                raise ambiguous(name, [definition.id for definition in several])
+
+    def find_all(self, name: str) -> list[SymbolDefinition]:
+        """By id (`AAPL.NYSE`), any symbol, ISIN, FIGI, numeric instrument id or parent (`ES.FUT`), in any case."""
+        name = name.strip()
+        with self._lock:
+            if symbol_id := self._symbol_ids.get(name):
+                return [self._definitions[symbol_id - 1]]
+            symbol, _, venue = name.rpartition(".")
+            named = self._named(name) + [each for each in self._named(symbol) if each.is_on(venue)]
+            named += self._keyed(By.CODE, name.casefold()) + self._keyed(By.PARENT, name.casefold())
+            if name.isdecimal() and len(name) <= _MAX_ID_DIGITS:
+                named += self._keyed(By.INSTRUMENT_ID, int(name))
+            return list({each.id: each for each in named}.values())
+
+    def symbol_id(self, id: str) -> int | None:
+        """The dense id of exactly this `SYMBOL.VENUE`."""
+        with self._lock:
+            return self._symbol_ids.get(id)
+
+    def by_symbol_id(self, symbol_id: int) -> SymbolDefinition | None:
+        with self._lock:
+            return self._definitions[symbol_id - 1] if 1 <= symbol_id <= len(self._definitions) else None
+
+    def by_venue(self, venue: str) -> list[SymbolDefinition]:
+        """By the venue's name or MIC."""
+        return self._keyed(By.VENUE, venue_key(venue))
+
+    def by_parent(self, parent: str) -> list[SymbolDefinition]:
+        """Such as `ES.FUT` for every ES future."""
+        return self._keyed(By.PARENT, parent.casefold())
+
+    def by_instrument_id(self, instrument_id: int, provider: str | None = None) -> list[SymbolDefinition]:
+        """By a publisher's number, which is unique only within that publisher, and may be reused."""
+        found = self._keyed(By.INSTRUMENT_ID, instrument_id)
+        return found if provider is None else [each for each in found if _number_at(provider, each) == instrument_id]
+
+    def by_ticker_id(self, ticker_id: int, assets: "AssetTable | None" = None) -> list[SymbolDefinition]:
+        """By MITCH ticker id, which all venues and expiries share. The first call after a change builds an index."""
+        with self._lock:
+            if self._tickers is None or self._tickers[0] is not assets:
+                by_ticker: dict[int | None, list[SymbolDefinition]] = {}
+                for definition in self._definitions:
+                    by_ticker.setdefault(definition.ticker_id(assets), []).append(definition)
+                by_ticker.pop(None, None)
+                self._tickers = assets, by_ticker
+            return list(self._tickers[1].get(ticker_id, ()))
+
+    # Between providers and events
+
+    def lookup(self, provider: str, symbol: str) -> SymbolDefinition | None:
+        """The definition whose rules hold for `symbol` at `provider`, if exactly one does.
+
+        One mapped to the provider comes first, then one on the venue of that name, then any of that symbol.
+        A real venue never gets the pair of another.
+        """
+        with self._lock:
+            named = self._named(symbol)
+            found = [each for each in named if each.mapping(provider)]
+            found = found or [each for each in named if each.is_on(provider)]
+            found = found or [each for each in named if self._may_borrow(provider, symbol, each)]
+        return preferred(found, symbol)
+
+    def to_provider(self, provider: str, symbol: str) -> str | None:
+        """The provider's raw symbol for an event symbol. None leaves the spelling to the provider."""
+        definition = self.lookup(provider, symbol)
+        return definition.provider_symbol(provider) if definition else None
+
+    def from_provider(self, provider: str, raw_symbol: str) -> str | None:
+        """The event symbol for a provider's raw symbol. None leaves the spelling to the provider."""
+        with self._lock:
+            found = [each for each in self._named(raw_symbol) if _same_text(each.provider_symbol(provider), raw_symbol)]
+        symbols = {each.symbol for each in [each for each in found if each.mapping(provider)] or found}
+        return symbols.pop() if len(symbols) == 1 else None
+
+    # The other contents
+
+    @property
+    def continuous_contracts(self) -> list[ContinuousSpec]:
+        with self._lock:
+            return list(self._continuous.values())
+
+    def continuous(self, name: str) -> ContinuousSpec | None:
+        """The spec added for `ES.c.0` or `ES.c.0.GLBX`. Several venues' specs for one symbol are an `InputError`."""
+        wanted = name.strip().casefold()
+        found = [spec for spec in self.continuous_contracts if wanted in (spec.id.casefold(), spec.symbol.casefold())]
+        if len(found) > 1:
+            raise ambiguous(name, [spec.id for spec in found])
+        return found[0] if found else None
+
+    def catalog(self) -> Catalog:
+        """What to give a store. Providers' reports on the user's symbols are left out, as they would go stale."""
+        with self._lock:
+            return Catalog(
+                symbols=tuple(sources[0] for sources in self._sources),
+                continuous_contracts=tuple(self._continuous.values()),
+                calendars=tuple(self._calendars),
+                defaults=self._defaults,
+            )
+
+    def _keyed(self, kind: By, key: str | int) -> list[SymbolDefinition]:
+        with self._lock:
+            return [self._definitions[symbol_id - 1] for symbol_id in sorted(self._index.get(kind, key))]
+
+    def _named(self, name: str) -> list[SymbolDefinition]:
+        """Case matters only where it tells symbols apart, as with the preferred share `BCpC` and `BCPC`."""
+        found = self._keyed(By.NAME, name.casefold())
+        if len(found) < 2 or all(each.raw_symbol.isupper() for each in found):
+            return found
+        return [each for each in found if name in each.names] or found
+
+    def _may_borrow(self, provider: str, symbol: str, definition: SymbolDefinition) -> bool:
+        if symbol.casefold() not in (definition.symbol.casefold(), definition.raw_symbol.casefold()):
+            return False  # Some other provider's name for it.
+        if not is_venue_bound(definition):
+            return True
+        key = venue_key(provider)
+        return not (key in self._real_venues or is_known_pair_venue(provider) or self._index.get(By.VENUE, key))
+
+    def _home_of(self, definition: SymbolDefinition) -> int | None:
+        """A provider's row belongs with the user's definition that `lookup` gives, even if their ids differ."""
+        if (symbol_id := self._symbol_ids.get(definition.id)) or definition.source is None:
+            return symbol_id
+        self._real_venues.add(venue_key(definition.source))
+        for name in dict.fromkeys((definition.raw_symbol, definition.symbol)):
+            own = self.lookup(definition.source, name)
+            if own and own.source is None and same_instrument(own, definition, definition.source):
+                return self._symbol_ids[own.id]
+        return None
+
+    def _put(self, symbol_id: int | None, definition: SymbolDefinition) -> int:
+        old = None
+        sources: tuple[SymbolDefinition, ...] = (definition,)
+        if symbol_id:
+            old = self._definitions[symbol_id - 1]
+            sources = _with_source(self._sources[symbol_id - 1], definition)
+        new = self._defaults.apply(merge_sources(sources))
+        if self._calendars:
+            new = new.with_calendars(self._calendars)
+        if symbol_id:
+            self._sources[symbol_id - 1], self._definitions[symbol_id - 1] = sources, new
+        else:
+            self._sources.append(sources)
+            self._definitions.append(new)
+            symbol_id = len(self._definitions)
+        self._symbol_ids[definition.id] = symbol_id
+        self._index.move(symbol_id, old, new)
+        if definition.source:
+            self._real_venues.add(venue_key(definition.source))
+        self._tickers = None
+        return symbol_id
+
+
+def _with_source(sources: tuple[SymbolDefinition, ...], new: SymbolDefinition) -> tuple[SymbolDefinition, ...]:
+    """The user's comes first, and the providers' keep the order in which they first reported."""
+    by_source = {each.source: each for each in (*sources, new)}
+    return tuple(sorted(by_source.values(), key=lambda each: each.source is not None))
+
+
+def _number_at(provider: str, definition: SymbolDefinition) -> int | None:
+    mapping = definition.mapping(provider)
+    if mapping and mapping.instrument_id is not None:
+        return mapping.instrument_id
+    return definition.instrument_id if mapping or definition.is_on(provider) else None
+
+
+def _same_text(one: str | None, other: str) -> bool:
+    return one is not None and one.casefold() == other.casefold()
