@@ -42,6 +42,15 @@ def nanoseconds(seconds: float) -> int:
     return NEVER if seconds >= NEVER / SECOND else round(seconds * SECOND)
 
 
+def to_duration(value: float | str) -> int:
+    """A duration as the API takes it: seconds, or text such as `5m`."""
+    if isinstance(value, str):
+        return parse_duration(value)
+    if not value >= 0:
+        raise InputError(f"a duration must be zero or more seconds, not {value}")
+    return nanoseconds(value)
+
+
 def to_datetime(time: int) -> datetime:
     """The UTC datetime of a timestamp, cut to microseconds."""
     return _EPOCH + timedelta(microseconds=time // MICROSECOND)
