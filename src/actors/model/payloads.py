@@ -1,0 +1,192 @@
+"""Market data payloads other than books. A `timestamp` is the venue's own time, where it gives one."""
+
+from decimal import Decimal
+
+from msgspec import Struct
+from msgspec.structs import force_setattr
+
+from actors.kernel.choices import Choice
+from actors.kernel.errors import InputError
+from actors.kernel.limits import MAX_DECIMAL_EXPONENT
+from actors.kernel.times import DAY, HOUR, MINUTE, SECOND, Timestamp, format_duration
+from actors.model.fields import settle_decimals
+from actors.model.orders import Side
+
+_ZERO = Decimal(0)
+_TINY, _HUGE = Decimal(1).scaleb(-MAX_DECIMAL_EXPONENT), Decimal(1).scaleb(MAX_DECIMAL_EXPONENT)
+
+
+class Trade(Struct, frozen=True, gc=False):
+    """`side` is the aggressor's."""
+
+    price: Decimal
+    quantity: Decimal
+    side: Side = Side.UNKNOWN
+    trade_id: str | None = None
+    timestamp: Timestamp | None = None
+    venue: str | None = None
+    stream_id: str | None = None
+
+    def __post_init__(self) -> None:
+        if not (_are_ordinary(self.price, self.quantity) and type(self.side) is Side):
+            settle_decimals(self, signed="price", unsigned="quantity")
+            force_setattr(self, "side", Side(self.side))
+
+
+class BboQuote(Struct, frozen=True, gc=False):
+    """The best bid and offer. An empty side has no price."""
+
+    bid_price: Decimal | None = None
+    bid_size: Decimal = _ZERO
+    ask_price: Decimal | None = None
+    ask_size: Decimal = _ZERO
+    timestamp: Timestamp | None = None
+    venue: str | None = None
+    stream_id: str | None = None
+
+    def __post_init__(self) -> None:
+        if not (_are_ordinary(self.bid_price, self.bid_size) and _are_ordinary(self.ask_price, self.ask_size)):
+            prices = "bid_price ask_price"
+            settle_decimals(self, signed=prices, unsigned="bid_size ask_size", optional=prices)
+
+    @property
+    def spread(self) -> Decimal | None:
+        """None unless both prices are above zero and the quote is not crossed."""
+        bid, ask = self.bid_price, self.ask_price
+        return ask - bid if bid is not None and ask is not None and 0 < bid <= ask else None
+
+    @property
+    def mid_price(self) -> Decimal | None:
+        """None whenever `spread` is."""
+        spread = self.spread
+        return None if spread is None or self.bid_price is None else self.bid_price + spread / 2
+
+
+class Ticker(Struct, frozen=True, gc=False):
+    """The venue's 24-hour summary."""
+
+    last_price: Decimal | None = None
+    bid_price: Decimal | None = None
+    ask_price: Decimal | None = None
+    volume_24h: Decimal | None = None
+    timestamp: Timestamp | None = None
+    bid_size: Decimal | None = None
+    ask_size: Decimal | None = None
+
+    def __post_init__(self) -> None:
+        prices, sizes = "last_price bid_price ask_price", "volume_24h bid_size ask_size"
+        settle_decimals(self, signed=prices, unsigned=sizes, optional=f"{prices} {sizes}")
+
+
+class Bar(Struct, frozen=True, kw_only=True):
+    """The payload of `KlineSummary` (the venue's), `HistoricalBar` (backfill) and `Bar` (ours). `end` is excluded."""
+
+    open: Decimal
+    high: Decimal
+    low: Decimal
+    close: Decimal
+    volume: Decimal
+    start: Timestamp
+    end: Timestamp
+    bar_size: str = ""
+    vwap: Decimal | None = None
+    trade_count: int | None = None
+    closed: bool = True
+    adjustment: str | None = None
+
+    def __post_init__(self) -> None:
+        settle_decimals(self, signed="open high low close vwap", unsigned="volume", optional="vwap")
+        if self.end <= self.start:
+            raise InputError("a bar must end after it starts")
+        if self.low > self.high:
+            raise InputError(f"a bar's low {self.low} is above its high {self.high}")
+        if not self.bar_size:
+            force_setattr(self, "bar_size", bar_size_name(self.end - self.start))
+
+    @property
+    def timestamp(self) -> Timestamp:
+        return self.start
+
+
+class OrderFlow(Struct, frozen=True, gc=False):
+    """Statistics of the recent trades. They are `stale` while a gap lies among them."""
+
+    buy_volume: Decimal
+    sell_volume: Decimal
+    unknown_volume: Decimal
+    vwap: Decimal | None
+    imbalance: Decimal
+    trade_count: int
+    stale: bool = False
+    timestamp: Timestamp | None = None
+
+
+class StatisticKind(Choice):
+    VOLUME = "Volume"
+    OPEN_INTEREST = "OpenInterest"
+    SETTLEMENT_PRICE = "SettlementPrice"
+
+
+class Statistic(Struct, frozen=True):
+    """A figure that the venue publishes for a trading day. `trading_day` is that date's midnight in UTC."""
+
+    kind: StatisticKind
+    value: Decimal
+    trading_day: Timestamp | None = None
+    timestamp: Timestamp | None = None
+
+    def __post_init__(self) -> None:
+        settle_decimals(self, signed="value")
+
+
+class ConnectionStatus(Choice):
+    CONNECTED = "Connected"
+    DISCONNECTED = "Disconnected"
+    RECONNECTING = "Reconnecting"
+
+
+class Heartbeat(Struct, frozen=True):
+    provider: str
+    status: ConnectionStatus = ConnectionStatus.CONNECTED
+    uptime_seconds: int = 0
+    active_subscriptions: int = 0
+    events_processed: int = 0
+    timestamp: Timestamp | None = None
+
+
+class IntegrityKind(Choice):
+    SEQUENCE_GAP = "SequenceGap"
+    OUT_OF_ORDER = "OutOfOrder"
+    SEQUENCE_RESET = "SequenceReset"
+    SHED = "Shed"
+
+
+class Integrity(Struct, frozen=True):
+    """Says what you did not get. `stream` is the event type concerned, and `count` how many events."""
+
+    kind: IntegrityKind
+    stream: str
+    description: str = ""
+    first_missing: int | None = None
+    last_missing: int | None = None
+    count: int = 0
+    timestamp: Timestamp | None = None
+
+
+def bar_size_name(length: int) -> str:
+    """`5min`, `1hour`, `1day`."""
+    units = (("day", DAY), ("hour", HOUR), ("min", MINUTE), ("sec", SECOND))
+    return next((f"{length // size}{unit}" for unit, size in units if length % size == 0), format_duration(length))
+
+
+def _are_ordinary(price: object, quantity: object) -> bool:
+    """The quick test that nearly all real values pass. The rest get the full check."""
+    try:
+        return (
+            type(price) is Decimal
+            and type(quantity) is Decimal
+            and _TINY <= price < _HUGE
+            and _TINY <= quantity < _HUGE
+        )
+    except ArithmeticError:  # NaN cannot be compared.
+        return False
