@@ -1,0 +1,114 @@
+"""Turns one provider's ordered updates into events: collectors first, then routes."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+from actors.kernel.times import NEVER
+from actors.model.events import EVERY_SYMBOL, Event, EventType
+from actors.model.orders import Side
+from actors.model.payloads import BboQuote
+from actors.model.updates import Renumbered, Update
+from actors.pipeline.markets import Market, Routes, Surroundings
+from actors.pipeline.outlet import Outlet
+from actors.pipeline.routing import Topic
+
+_TRADE, _QUOTE, _UNKNOWN = EventType.TRADE, EventType.BBO_QUOTE, Side.UNKNOWN
+_FOR_THE_BOOK = frozenset({EventType.BOOK_SNAPSHOT, EventType.BOOK_UPDATE, EventType.DEPTH_INTEGRITY})
+
+
+class Dispatch:
+    """Events collect in `around.outbox`, by outlet, until the actor sends them."""
+
+    def __init__(self, around: Surroundings) -> None:
+        self.around = around
+        self.deadline = NEVER
+        self._markets: dict[str, Market] = {}
+        self._hearing_heartbeats: Counter[Outlet] = Counter()
+
+    def process(self, updates: list[Update], now: int) -> None:
+        """A batched replay runs ahead of the clock, so time here follows the updates when they are later."""
+        around, markets = self.around, self._markets
+        provider, version, outbox = around.provider, around.routing_version, around.outbox
+        payload: Any
+        for update in updates:
+            kind, symbol, payload, ingest_ts = update.type, update.symbol, update.payload, update.ingest_ts
+            if ingest_ts > now:
+                now = ingest_ts
+            if now >= self.deadline:
+                self._expire_before(ingest_ts)
+            market = markets.get(symbol) or self._market(symbol)
+            # Quotes and plain trades are nearly all of the traffic, so they skip the general path.
+            if kind is _QUOTE:
+                market.quote = payload
+            elif kind is not _TRADE or market.derived or payload.side is _UNKNOWN:
+                around.now = now
+                self._collect(market, update, payload)
+                continue
+            if outlets := market.routes.get(kind):
+                event = Event(provider, symbol, kind, payload, update.seq or 0, ingest_ts, now, version)
+                for outlet in outlets:
+                    outbox[outlet].append(event)
+        around.now = now
+
+    def expire(self, now: int) -> None:
+        if now >= self.deadline:
+            self.around.now = now
+            timed = [market for market in self._markets.values() if market.derived]
+            for market in timed:
+                market.expire(now)
+            self.deadline = min((market.deadline for market in timed), default=NEVER)
+
+    def finish(self, now: int) -> None:
+        """The source has ended."""
+        self.around.now = max(now, self.around.now)
+        self.deadline = NEVER
+        for market in self._markets.values():
+            market.finish()
+
+    def reroute(self, symbol: str, routes: Routes, forgotten: Iterable[EventType], now: int) -> None:
+        self.around.now = now
+        market = self._market(symbol)
+        for kind in forgotten:
+            market.forget(kind)
+        self._hearing_heartbeats -= Counter(market.routes.get(EventType.HEARTBEAT, ()))
+        self._hearing_heartbeats += Counter(routes.get(Topic(EventType.HEARTBEAT), ()))
+        self._market(EVERY_SYMBOL).routes[EventType.HEARTBEAT] = list(self._hearing_heartbeats)
+        market.reroute(routes)
+        self.deadline = min(self.deadline, market.deadline)
+        if forgotten and not routes:
+            del self._markets[symbol]
+
+    def reset_book(self, symbol: str, now: int) -> None:
+        self.around.now = now
+        self._market(symbol).assembler.reset(Update(EventType.BOOK_UPDATE, symbol, Renumbered(), now), now)
+
+    def quotes(self) -> dict[str, BboQuote]:
+        return {symbol: market.quote for symbol, market in self._markets.items() if market.quote}
+
+    def _expire_before(self, time: int) -> None:
+        """Fires the timers that were due before an update came in, each at its own time."""
+        while self.deadline <= time:
+            due = self.deadline
+            self.expire(due)
+            if self.deadline <= due:
+                return
+
+    def _collect(self, market: Market, update: Update, payload: Any) -> None:
+        kind = update.type
+        if kind in _FOR_THE_BOOK:
+            market.assembler.offer(update, self.around.now)
+        elif kind is _TRADE:
+            market.on_trade(update, payload)
+            self.deadline = min(self.deadline, market.deadline)
+        elif kind is EventType.INTEGRITY:
+            market.on_integrity(update, payload)
+        elif kind is EventType.SESSION:
+            market.on_session(update, payload)
+        else:
+            market.publish(kind, payload, update.seq or 0, update.ingest_ts)
+
+    def _market(self, symbol: str) -> Market:
+        if symbol not in self._markets:
+            self._markets[symbol] = Market(symbol, self.around)
+        return self._markets[symbol]

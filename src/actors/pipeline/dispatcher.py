@@ -1,0 +1,58 @@
+"""The dispatcher's actor. Its commands have their own mailbox, and are served even while data waits."""
+
+from collections.abc import Callable
+
+import trio
+
+from actors.kernel.clock import Clock
+from actors.kernel.mailbox import Mailbox
+from actors.model.updates import Update
+from actors.pipeline.dispatch import Dispatch
+from actors.pipeline.outlet import Sender
+
+DISPATCH_CAPACITY = 2_000
+_COMMAND_CAPACITY = 100
+
+Command = Callable[[Dispatch, int], None]
+
+
+class Dispatcher:
+    def __init__(self, dispatch: Dispatch, inbox: Mailbox[Update], clock: Clock) -> None:
+        self.inbox = inbox
+        self.quotes = dispatch.quotes
+        self._commands = Mailbox[tuple[Command, trio.Event]](_COMMAND_CAPACITY, inbox.bell)
+        self._dispatch = dispatch
+        self._clock = clock
+        self._sender = Sender(inbox.bell)
+
+    def ask(self, command: Command) -> trio.Event:
+        """Runs `command` in the actor's task, ahead of waiting data. Wait for the event before asking again."""
+        done = trio.Event()
+        self._commands.put([(command, done)])
+        return done
+
+    async def run(self) -> None:
+        dispatch, sender = self._dispatch, self._sender
+        while True:
+            now = self._clock.now()
+            if self._commands.queued:
+                self._serve_commands(now)
+            if sender.held_until(now) is None:
+                dispatch.process(self.inbox.take(), now)
+                if not self.inbox.queued:
+                    dispatch.expire(now)
+                self._send(now)
+            held_until = sender.held_until(now)
+            await self._clock.wait(self.inbox.bell, dispatch.deadline if held_until is None else held_until)
+
+    def _serve_commands(self, now: int) -> None:
+        for command, done in self._commands.take():
+            command(self._dispatch, now)
+            done.set()
+        self._send(now)
+
+    def _send(self, now: int) -> None:
+        outbox = self._dispatch.around.outbox
+        for outlet, events in outbox.items():
+            self._sender.send(outlet, events, now)
+        outbox.clear()

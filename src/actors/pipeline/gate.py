@@ -1,0 +1,122 @@
+"""The ordering stage in a provider's own task. Clean streams pass here; the others go on to their buffer actors."""
+
+from collections import OrderedDict
+from collections.abc import Callable, Mapping
+from typing import Protocol
+
+import attrs
+from msgspec.structs import replace
+
+from actors.kernel.times import MINUTE, NEVER
+from actors.model.books import DepthIntegrity
+from actors.model.events import EventType
+from actors.model.updates import Numbering, Renumbered, Update
+from actors.pipeline.sequencer import Patience, Sequencer, StreamName
+from actors.pipeline.telemetry import Telemetry
+
+DEDUPLICATION_WINDOW = 5 * MINUTE
+MAX_REMEMBERED_IDS = 500_000
+
+
+class Stream(Protocol):
+    deadline: int  # Below NEVER when the update just offered is in a buffer's hands, or needs one.
+
+    def offer(self, update: Update, now: int, out: list[Update]) -> None: ...
+    def on_frozen(self, now: int, out: list[Update]) -> None: ...
+
+
+class RecentIds:
+    """The ids that one provider has sent lately."""
+
+    def __init__(self) -> None:
+        self._seen: OrderedDict[tuple[StreamName, str], int] = OrderedDict()
+
+    def is_repeat(self, stream: StreamName, unique_id: str, now: int) -> bool:
+        seen = self._seen
+        while seen and (len(seen) >= MAX_REMEMBERED_IDS or next(iter(seen.values())) < now - DEDUPLICATION_WINDOW):
+            seen.popitem(last=False)
+        if (stream, unique_id) in seen:
+            return True
+        seen[stream, unique_id] = now
+        return False
+
+
+@attrs.define
+class Arrivals:
+    """Numbers a stream that has no numbers of its own."""
+
+    name: StreamName
+    telemetry: Telemetry
+    recent: RecentIds
+    deadline: int = NEVER
+    _count: int = 0
+
+    def offer(self, update: Update, now: int, out: list[Update]) -> None:
+        if isinstance(update.payload, Renumbered):
+            return
+        if update.unique_id and self.recent.is_repeat(self.name, update.unique_id, max(now, update.ingest_ts)):
+            self.name.report_dropped(self.telemetry, update, "repeat")
+        elif isinstance(update.payload, DepthIntegrity):
+            out.append(update)
+        else:
+            self._count += 1
+            out.append(replace(update, seq=self._count))
+
+    def on_frozen(self, now: int, out: list[Update]) -> None:
+        pass
+
+
+@attrs.define
+class Gate:
+    provider: str
+    numbering: Mapping[EventType, Numbering]
+    first_seq: int | None
+    patience: Patience
+    telemetry: Telemetry
+    hand_over: Callable[[Sequencer], Stream]  # Gives the sequencer to a new buffer actor, and returns its door.
+    _streams: dict[EventType, dict[str, Stream]] = attrs.field(init=False)
+    _recent: RecentIds = attrs.field(factory=RecentIds, init=False)
+
+    def __attrs_post_init__(self) -> None:
+        self._streams = {kind: {} for kind in EventType}
+        books = self._streams[EventType.BOOK_UPDATE]
+        self._streams[EventType.BOOK_SNAPSHOT] = self._streams[EventType.DEPTH_INTEGRITY] = books
+
+    def admit(self, updates: list[Update], now: int, out: list[Update], *, pause: bool = False) -> int:
+        """Appends what passes to `out`, and says how many it took: all, unless it may `pause` after one is diverted."""
+        streams = self._streams
+        for update in updates:
+            try:
+                stream = streams[update.type][update.symbol]
+            except KeyError:
+                stream = self._open(update)
+            stream.offer(update, now, out)
+            if stream.deadline != NEVER:
+                if isinstance(stream, Sequencer):
+                    streams[update.type][update.symbol] = self.hand_over(stream)
+                if pause:
+                    return next(index for index, other in enumerate(updates, 1) if other is update)
+        return len(updates)
+
+    def on_frozen(self, symbol: str, now: int, out: list[Update]) -> None:
+        if (stream := self._streams[EventType.BOOK_UPDATE].get(symbol)) is not None:
+            stream.on_frozen(now, out)
+
+    def forget(self, symbol: str, kind: EventType) -> None:
+        self._streams[kind].pop(symbol, None)
+
+    def symbols(self, kind: EventType) -> list[str]:
+        return list(self._streams[kind])
+
+    def _open(self, update: Update) -> Stream:
+        kind = EventType.BOOK_UPDATE if update.type is EventType.DEPTH_INTEGRITY else update.type.stream
+        name = StreamName(self.provider, update.symbol, kind)
+        numbering = self.numbering.get(kind, Numbering.NONE)
+        stream: Stream
+        if numbering is Numbering.NONE:
+            stream = Arrivals(name, self.telemetry, self._recent)
+        else:
+            contiguous = numbering is Numbering.CONTIGUOUS
+            stream = Sequencer(name, self.telemetry, self.patience, contiguous=contiguous, first_seq=self.first_seq)
+        self._streams[kind][update.symbol] = stream
+        return stream

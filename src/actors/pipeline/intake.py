@@ -1,0 +1,68 @@
+"""The way from a provider to its dispatcher: the gate, and the buffer actors of streams that have had a gap."""
+
+from collections.abc import Mapping
+
+from actors.kernel.clock import Clock
+from actors.kernel.mailbox import Mailbox
+from actors.kernel.supervisor import Child, Supervisor
+from actors.model.events import EventType
+from actors.model.updates import Numbering, Update
+from actors.pipeline.buffer import BufferDoor, StreamBuffer
+from actors.pipeline.gate import Gate
+from actors.pipeline.sequencer import Patience, Sequencer, StreamName
+from actors.pipeline.telemetry import Telemetry
+
+
+class Intake:
+    def __init__(
+        self,
+        provider: str,
+        numbering: Mapping[EventType, Numbering],
+        first_seq: int | None,
+        patience: Patience,
+        dispatcher: Mailbox[Update],
+        buffer_actors: Supervisor,
+        telemetry: Telemetry,
+    ) -> None:
+        self.gate = Gate(provider, numbering, first_seq, patience, telemetry, self._start_buffer)
+        self._provider = provider
+        self._dispatcher = dispatcher
+        self._buffer_actors = buffer_actors
+        self._clock: Clock = buffer_actors.clock
+        self._metrics = telemetry.metrics
+        self._buffers: dict[str, StreamBuffer] = {}
+        self._used_buffers: dict[Mailbox[Update | None], None] = {}
+
+    def offer(self, updates: list[Update], *, pause: bool = False) -> int:
+        """Never waits, so follow it with `admitted`. See `Gate.admit` for `pause` and the result."""
+        passed: list[Update] = []
+        taken = self.gate.admit(updates, self._clock.now(), passed, pause=pause)
+        self._metrics.updates_total[self._provider] += taken
+        self._dispatcher.put(passed)
+        return taken
+
+    async def admitted(self) -> None:
+        await self._dispatcher.admitted()
+        while self._used_buffers:
+            await self._used_buffers.popitem()[0].admitted()
+
+    def on_frozen(self, symbol: str) -> None:
+        self.gate.on_frozen(symbol, self._clock.now(), [])  # A sequencer still in the gate holds nothing to release.
+
+    def forget(self, symbol: str, kind: EventType) -> None:
+        self.gate.forget(symbol, kind)
+        name = str(StreamName(self._provider, symbol, kind))
+        if buffer := self._buffers.pop(name, None):
+            self._buffer_actors.remove(name)
+            while buffer.inbox.take():  # Frees a provider that waits for room there.
+                pass
+
+    def settle_times(self) -> list[int]:
+        return [time for buffer in self._buffers.values() if (time := buffer.settles_at) is not None]
+
+    def _start_buffer(self, sequencer: Sequencer) -> BufferDoor:
+        name = str(sequencer.name)
+        buffer = self._buffers[name] = StreamBuffer(sequencer, self._dispatcher, self._clock, self._metrics)
+        self._buffer_actors.add(Child(name, buffer.run, depth=buffer.inbox.__len__))
+        buffer.inbox.bell.ring()
+        return BufferDoor(buffer.inbox, self._used_buffers)

@@ -1,0 +1,198 @@
+"""What a dispatcher keeps for one symbol: its routes, book, last quote and subscribed collectors."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Protocol
+
+import attrs
+from msgspec.structs import replace
+
+from actors.kernel.times import NEVER
+from actors.market.assembler import BookAssembler
+from actors.market.flow import aggressor
+from actors.market.ladder import ladder
+from actors.model.books import BookSnapshot, BookUpdate, DepthIntegrity, DepthIntegrityKind
+from actors.model.events import Event, EventType, Payload
+from actors.model.orders import Side
+from actors.model.payloads import Bar, BboQuote, Integrity, IntegrityKind, OrderFlow, Trade
+from actors.model.sessions import MarketStatus, Session
+from actors.model.telemetry import TelemetryType
+from actors.model.updates import BookRules, Update
+from actors.pipeline.outlet import Outlet
+from actors.pipeline.routing import Topic
+from actors.pipeline.telemetry import Telemetry
+
+Routes = Mapping[Topic, Sequence[Outlet]]
+
+_SNAPSHOT, _UPDATE = EventType.BOOK_SNAPSHOT, EventType.BOOK_UPDATE
+
+
+class TradeCollector(Protocol):
+    """Derives a stream from a symbol's trades. `time` is the venue's; `now` and `deadline` are the runtime's."""
+
+    @property
+    def deadline(self) -> int: ...
+    def on_trade(self, trade: Trade, time: int, now: int) -> Sequence[Bar | OrderFlow]: ...
+    def on_gap(self) -> None: ...
+    def expire(self, now: int) -> Sequence[Bar | OrderFlow]: ...
+    def finish(self) -> Sequence[Bar | OrderFlow]: ...
+
+
+@attrs.define
+class Surroundings:
+    """What all of one provider's markets share."""
+
+    provider: str
+    telemetry: Telemetry
+    notice_numbers: Iterator[int]
+    book_rules: BookRules
+    books_are_contiguous: bool
+    manual_resync: bool
+    make_collector: Callable[[str, Topic], TradeCollector]
+    status_of: Callable[[str, int], MarketStatus]
+    on_session: Callable[[str, Session], None]
+    on_frozen: Callable[[str], None]
+    request_snapshot: Callable[[str], None]
+    outbox: defaultdict[Outlet, list[Event]] = attrs.Factory(lambda: defaultdict(list))
+    routing_version: int = 0
+    now: int = 0
+
+
+@attrs.define
+class _Derived:
+    collector: TradeCollector
+    outlets: Sequence[Outlet]
+    count: int = 0
+
+
+class Market:
+    __slots__ = ("_around", "_assembler", "_ladders", "derived", "quote", "routes", "symbol")
+
+    def __init__(self, symbol: str, around: Surroundings) -> None:
+        self.symbol = symbol
+        self.routes: dict[EventType, Sequence[Outlet]] = {}
+        self.derived: dict[Topic, _Derived] = {}
+        self.quote: BboQuote | None = None
+        self._around = around
+        self._ladders: dict[int, Sequence[Outlet]] = {}
+        self._assembler: BookAssembler | None = None
+
+    @property
+    def deadline(self) -> int:
+        return min((derived.collector.deadline for derived in self.derived.values()), default=NEVER)
+
+    @property
+    def assembler(self) -> BookAssembler:
+        if self._assembler is None:
+            around = self._around
+            self._assembler = BookAssembler(self, around.book_rules, around.books_are_contiguous, around.manual_resync)
+        return self._assembler
+
+    def reroute(self, routes: Routes) -> None:
+        had_book, old_derived = self.routes.get(_SNAPSHOT, ()), self.derived
+        self.routes, self.derived, self._ladders = {}, {}, {}
+        for topic, outlets in routes.items():
+            if topic.type is EventType.L2_SNAPSHOT:
+                assert isinstance(topic.setting, int)
+                self._ladders[topic.setting] = outlets
+            elif topic.type in (EventType.ORDER_FLOW, EventType.BAR):
+                derived = old_derived.get(topic) or _Derived(self._around.make_collector(self.symbol, topic), ())
+                derived.outlets = outlets
+                self.derived[topic] = derived
+            else:
+                self.routes[topic.type] = outlets
+        newcomers = [outlet for outlet in self.routes.get(_SNAPSHOT, ()) if outlet not in had_book]
+        if newcomers and self._assembler and (snapshot := self._assembler.snapshot()):
+            self._send(newcomers, _SNAPSHOT, snapshot, self._assembler.seq or 0, self._around.now)
+
+    def forget(self, kind: EventType) -> None:
+        """The provider has stopped sending this stream, so what we know of it will go stale."""
+        if kind is _UPDATE:
+            self._assembler = None
+        elif kind is EventType.BBO_QUOTE:
+            self.quote = None
+
+    def publish(self, kind: EventType, payload: Payload, seq: int, ingest_ts: int) -> None:
+        if outlets := self.routes.get(kind):
+            self._send(outlets, kind, payload, seq, ingest_ts)
+
+    def on_trade(self, update: Update, trade: Trade) -> None:
+        if trade.side is Side.UNKNOWN:
+            trade = self._with_inferred_side(trade)
+        time = update.ingest_ts if trade.timestamp is None else trade.timestamp
+        self.publish(EventType.TRADE, trade, update.seq or 0, update.ingest_ts)
+        for topic, derived in self.derived.items():
+            self._send_derived(topic, derived.collector.on_trade(trade, time, self._around.now), update.ingest_ts)
+
+    def on_integrity(self, update: Update, notice: Integrity) -> None:
+        if notice.stream == EventType.TRADE and notice.kind is not IntegrityKind.OUT_OF_ORDER:
+            for derived in self.derived.values():
+                derived.collector.on_gap()
+        self.publish(EventType.INTEGRITY, notice, next(self._around.notice_numbers), update.ingest_ts)
+
+    def on_session(self, update: Update, change: Session) -> None:
+        if update.seq is not None:  # It came through the gate, from the venue, and not from a session clock.
+            self._around.on_session(self.symbol, change)
+        self.publish(EventType.SESSION, change, next(self._around.notice_numbers), update.ingest_ts)
+
+    def expire(self, now: int) -> None:
+        for topic, derived in self.derived.items():
+            self._send_derived(topic, derived.collector.expire(now), now)
+
+    def finish(self) -> None:
+        for topic, derived in self.derived.items():
+            self._send_derived(topic, derived.collector.finish(), self._around.now)
+        if self._assembler:
+            self._assembler.drop_backlog()
+
+    def book_changed(self, payload: BookSnapshot | BookUpdate, seq: int, ingest_ts: int) -> None:
+        self.publish(_UPDATE if isinstance(payload, BookUpdate) else _SNAPSHOT, payload, seq, ingest_ts)
+        if self._ladders and (book := self.assembler.book):
+            time = payload.timestamp if isinstance(payload, BookUpdate) else payload.last_update
+            state = self._around.status_of(self.symbol, self._around.now)
+            for depth, outlets in self._ladders.items():
+                self._send(outlets, EventType.L2_SNAPSHOT, ladder(book, depth, state, time), seq, ingest_ts)
+
+    def book_frozen(self, fault: DepthIntegrity, cause: Update) -> None:
+        around, metrics = self._around, self._around.telemetry.metrics
+        self.publish(EventType.DEPTH_INTEGRITY, fault, next(around.notice_numbers), around.now)
+        around.on_frozen(self.symbol)
+        metrics.book_resyncs_total[around.provider] += 1
+        if fault.kind is DepthIntegrityKind.CHECKSUM:
+            metrics.checksum_failures_total[around.provider] += 1
+        trace_id = f"{around.provider}:{self.symbol}:{cause.type}:{cause.ingest_ts}:{cause.seq}"
+        why = {"kind": str(fault.kind), "reason": fault.description, "manual": around.manual_resync}
+        around.telemetry.emit(TelemetryType.BOOK_RESYNC, trace_id, provider=around.provider, symbol=self.symbol, **why)
+
+    def snapshot_needed(self, *, refresh: bool) -> None:
+        around = self._around
+        around.request_snapshot(self.symbol)
+        if refresh:
+            reason = "the price is near the edge of the last snapshot"
+            around.telemetry.emit(
+                TelemetryType.BOOK_REFRESH, provider=around.provider, symbol=self.symbol, reason=reason
+            )
+
+    def updates_unused(self, count: int) -> None:
+        if count:
+            self._around.telemetry.metrics.unusable_book_updates_total[self._around.provider] += count
+
+    def _with_inferred_side(self, trade: Trade) -> Trade:
+        if self.quote:
+            return replace(trade, side=aggressor(trade.price, self.quote.bid_price, self.quote.ask_price))
+        if self._assembler and (book := self._assembler.book):
+            bid, ask = book.bids.best(), book.asks.best()
+            return replace(trade, side=aggressor(trade.price, bid.price if bid else None, ask.price if ask else None))
+        return trade
+
+    def _send_derived(self, topic: Topic, payloads: Sequence[Payload], ingest_ts: int) -> None:
+        derived = self.derived[topic]
+        for payload in payloads:
+            derived.count += 1
+            self._send(derived.outlets, topic.type, payload, derived.count, ingest_ts)
+
+    def _send(self, outlets: Sequence[Outlet], kind: EventType, payload: Payload, seq: int, ingest_ts: int) -> None:
+        around = self._around
+        event = Event(around.provider, self.symbol, kind, payload, seq, ingest_ts, around.now, around.routing_version)
+        for outlet in outlets:
+            around.outbox[outlet].append(event)

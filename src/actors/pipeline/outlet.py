@@ -1,0 +1,188 @@
+"""The senders' side of a mailbox, with the three steps of backpressure: fold, wait, isolate."""
+
+from collections.abc import Callable, Iterator
+
+import attrs
+
+from actors.kernel.mailbox import Bell, Mailbox
+from actors.kernel.times import MILLISECOND, NEVER
+from actors.model.events import Event, EventType
+from actors.model.payloads import Integrity, IntegrityKind
+from actors.model.telemetry import TelemetryType
+from actors.pipeline.folding import fragments
+from actors.pipeline.overflow import Overflow
+from actors.pipeline.telemetry import Telemetry
+
+MAX_KEPT_WHILE_ISOLATED = 10_000
+
+
+@attrs.define
+class _Shed:
+    first_seq: int
+    last: Event
+    count: int = 0
+
+
+@attrs.define(eq=False)
+class Outlet:
+    """A sender offers a whole batch, then takes no more input while the outlet `blocks`. That bounds the overflow."""
+
+    name: str
+    mailbox: Mailbox[Event]
+    telemetry: Telemetry
+    notice_numbers: Iterator[int]
+    lossless: bool = True
+    max_stall: int | None = None
+    on_overrun: Callable[[], None] = lambda: None
+    overflow: Overflow = attrs.field(factory=Overflow, init=False)
+    isolated: bool = attrs.field(default=False, init=False)
+    deserted: bool = attrs.field(default=False, init=False)  # Its reader has left, so nobody should wait for it.
+    closed: bool = attrs.field(default=False, init=False)
+    _blocked_since: int | None = attrs.field(default=None, init=False)
+    _stalled: int = attrs.field(default=0, init=False)
+    _senders: dict[Bell, None] = attrs.field(factory=dict, init=False)
+    _shed: dict[tuple[str, str], _Shed] = attrs.field(factory=dict, init=False)
+
+    @property
+    def blocks(self) -> bool:
+        return self._blocked_since is not None
+
+    @property
+    def deadline(self) -> int:
+        """When the consumer will have held others up for too long."""
+        if self._blocked_since is None or self.max_stall is None or self.lossless:
+            return NEVER
+        return self._blocked_since + self.max_stall - self._stalled
+
+    def offer(self, events: list[Event], now: int) -> None:
+        if self.closed:
+            return
+        room = 0 if self.overflow.entries or self.isolated else self.mailbox.room
+        if len(events) <= room:
+            self.mailbox.put(events)
+            return
+        self.mailbox.put(events[:room])
+        for event in events[room:]:
+            self._hold(event)
+        if self.isolated:
+            self.mailbox.bell.ring()
+            self._check_overrun()
+        elif self.overflow.unfoldable and not self.blocks:
+            self._blocked_since = now
+            self._report(TelemetryType.BACKPRESSURE_TRIGGERED, events[-1], capacity=self.mailbox.capacity)
+            self.set_deserted(self.deserted, now)
+
+    def set_deserted(self, deserted: bool, now: int) -> None:
+        self.deserted = deserted
+        if deserted and self.blocks:
+            self.isolate(now)
+
+    def ring_when_clear(self, sender: Bell) -> None:
+        self._senders[sender] = None
+
+    def refill(self, now: int) -> None:
+        """The reader has made room. An isolated one first reads its whole mailbox, or it might never catch up."""
+        if not len(self.mailbox):
+            if self.isolated:
+                self._readmit(now)
+            elif not self.overflow.entries:
+                self._stalled = 0
+        if self.overflow.entries and not self.isolated:
+            self.mailbox.put(self.overflow.take(self.mailbox.room))
+            if not self.overflow.unfoldable:
+                self._unblock(now)
+
+    def expire(self, now: int) -> None:
+        if now >= self.deadline:
+            self.isolate(now)
+
+    def isolate(self, now: int) -> None:
+        self.isolated = True
+        self._unblock(now)
+        for trade in self.overflow.remove(lambda event: event.type is EventType.TRADE):
+            self._count_shed(trade)
+        self.telemetry.emit(TelemetryType.CONSUMER_ISOLATED, consumer=self.name)
+        self._check_overrun()
+
+    def discard(self, unwanted: Callable[[Event], bool], now: int) -> None:
+        """After an unsubscription, its events no longer hold anybody up."""
+        self.overflow.remove(unwanted)
+        if not self.overflow.unfoldable:
+            self._unblock(now)
+
+    def close(self, now: int) -> None:
+        self.closed = True
+        self.overflow.clear()
+        self.mailbox.take()
+        self._unblock(now)
+
+    def _hold(self, event: Event) -> None:
+        if self.isolated and event.type is EventType.TRADE:
+            self._count_shed(event)
+        elif self.lossless and not self.isolated:
+            self.overflow.append(event)
+        elif folded := self.overflow.fold(event):
+            self.telemetry.metrics.coalesced_drops_total += 1
+            if folded == 1:
+                self._report(TelemetryType.COALESCING_APPLIED, event)
+
+    def _count_shed(self, event: Event) -> None:
+        shed = self._shed.setdefault((event.provider, event.symbol), _Shed(event.seq_provider, event))
+        trades = len(fragments(event))
+        shed.last = event
+        shed.count += trades
+        self.telemetry.metrics.shed_trades_total += trades
+
+    def _readmit(self, now: int) -> None:
+        self.isolated, self._stalled = False, 0
+        for (provider, symbol), shed in self._shed.items():
+            last = shed.last
+            description = f"{shed.count} trades were skipped while this consumer was too slow"
+            numbers = shed.first_seq, last.seq_provider
+            notice = Integrity(IntegrityKind.SHED, EventType.TRADE, description, *numbers, shed.count, now)
+            seq = next(self.notice_numbers)
+            event = Event(provider, symbol, EventType.INTEGRITY, notice, seq, now, now, last.routing_version)
+            self.overflow.append(event)
+        self._shed.clear()
+
+    def _unblock(self, now: int) -> None:
+        if self._blocked_since is not None:
+            waited, self._blocked_since = max(now - self._blocked_since, 0), None
+            self._stalled += waited
+            self.telemetry.metrics.throttled_milliseconds += waited / MILLISECOND
+        for sender in self._senders:
+            sender.ring()
+        self._senders.clear()
+
+    def _check_overrun(self) -> None:
+        if self.overflow.unfoldable > MAX_KEPT_WHILE_ISOLATED:
+            self.on_overrun()
+
+    def _report(self, kind: TelemetryType, event: Event, **more: object) -> None:
+        place = {"provider": event.provider, "symbol": event.symbol, "stream": str(event.type)}
+        self.telemetry.emit(kind, event.event_id, consumer=self.name, **place, **more)
+
+
+@attrs.define
+class Sender:
+    """One actor's view of the outlets that it feeds."""
+
+    bell: Bell
+    _blocking: dict[Outlet, None] = attrs.field(factory=dict, init=False)
+
+    def send(self, outlet: Outlet, events: list[Event], now: int) -> None:
+        outlet.offer(events, now)
+        if outlet.blocks:
+            self._blocking[outlet] = None
+
+    def held_until(self, now: int) -> int | None:
+        """None if the actor may take more input. Otherwise, when to ask again if its bell has not rung."""
+        if not self._blocking:
+            return None
+        for outlet in list(self._blocking):
+            outlet.expire(now)
+            if outlet.blocks:
+                outlet.ring_when_clear(self.bell)
+            else:
+                del self._blocking[outlet]
+        return min((outlet.deadline for outlet in self._blocking), default=None)
