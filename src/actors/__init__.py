@@ -1,1 +1,118 @@
 """The runtime that a trading bot embeds between the exchanges and its strategy."""
+
+from actors.kernel.clock import Clock
+from actors.kernel.errors import ActorsError, ClosedError, ConfigurationError, InputError, OutageError
+from actors.kernel.supervisor import EscalationError
+from actors.kernel.times import format_time, parse_time, to_datetime
+from actors.model.books import (
+    BookSide,
+    BookSnapshot,
+    BookUpdate,
+    BookUpdateType,
+    DepthIntegrity,
+    DepthIntegrityKind,
+    DepthOperation,
+    L2Snapshot,
+)
+from actors.model.codec import from_json, to_json
+from actors.model.control import (
+    ControlAck,
+    ControlMessage,
+    MergedSubscribe,
+    SetTradingMode,
+    Subscribe,
+    Subscription,
+    Unsubscribe,
+)
+from actors.model.events import Event, EventType, Merged
+from actors.model.levels import Level, Levels
+from actors.model.orders import ExecReport, OrderRequest, OrderState, OrderType, Side, TimeInForce
+from actors.model.payloads import (
+    Bar,
+    BboQuote,
+    ConnectionStatus,
+    Heartbeat,
+    Integrity,
+    IntegrityKind,
+    OrderFlow,
+    Statistic,
+    StatisticKind,
+    Ticker,
+    Trade,
+)
+from actors.model.rolls import AdjustmentFactor, Roll, RollKind
+from actors.model.sessions import MarketStatus, Session, SessionChange
+from actors.model.telemetry import Metrics, Severity, TelemetryEvent, TelemetryType
+from actors.providers.base import UnknownSymbolError
+from actors.runtime.consumer import Consumer
+from actors.runtime.opening import open_runtime
+from actors.runtime.reading import ConsumerOverrunError
+from actors.runtime.runtime import Runtime, Status
+
+__all__ = [
+    "ActorsError",
+    "AdjustmentFactor",
+    "Bar",
+    "BboQuote",
+    "BookSide",
+    "BookSnapshot",
+    "BookUpdate",
+    "BookUpdateType",
+    "Clock",
+    "ClosedError",
+    "ConfigurationError",
+    "ConnectionStatus",
+    "Consumer",
+    "ConsumerOverrunError",
+    "ControlAck",
+    "ControlMessage",
+    "DepthIntegrity",
+    "DepthIntegrityKind",
+    "DepthOperation",
+    "EscalationError",
+    "Event",
+    "EventType",
+    "ExecReport",
+    "Heartbeat",
+    "InputError",
+    "Integrity",
+    "IntegrityKind",
+    "L2Snapshot",
+    "Level",
+    "Levels",
+    "MarketStatus",
+    "Merged",
+    "MergedSubscribe",
+    "Metrics",
+    "OrderFlow",
+    "OrderRequest",
+    "OrderState",
+    "OrderType",
+    "OutageError",
+    "Roll",
+    "RollKind",
+    "Runtime",
+    "Session",
+    "SessionChange",
+    "SetTradingMode",
+    "Severity",
+    "Side",
+    "Statistic",
+    "StatisticKind",
+    "Status",
+    "Subscribe",
+    "Subscription",
+    "TelemetryEvent",
+    "TelemetryType",
+    "Ticker",
+    "TimeInForce",
+    "Trade",
+    "UnknownSymbolError",
+    "Unsubscribe",
+    "format_time",
+    "from_json",
+    "open_runtime",
+    "parse_time",
+    "to_datetime",
+    "to_json",
+]

@@ -1,0 +1,120 @@
+"""Binance's market data as updates.
+
+Book sync needs no code here. Each depth update names the range of ids it covers, and the snapshot is marked as fetched,
+so the assembler buffers, drops and lines up as Binance's rules ask.
+"""
+
+from typing import Any
+from urllib.parse import parse_qs, urlsplit
+
+import msgspec
+
+from actors.kernel.times import MILLISECOND
+from actors.model.books import BookSnapshot, BookUpdate, DepthIntegrity, DepthIntegrityKind
+from actors.model.events import EventType
+from actors.model.levels import Levels
+from actors.model.orders import Side
+from actors.model.payloads import Bar, BboQuote, Ticker, Trade
+from actors.model.updates import BookRules, Numbering, Update
+from actors.providers.base import Traits
+from actors.providers.binance import frames
+from actors.providers.decoder import Decoder
+
+_BOOK, _TRADE, _QUOTE = EventType.BOOK_UPDATE, EventType.TRADE, EventType.BBO_QUOTE
+_BUY, _SELL = Side.BUY, Side.SELL
+
+_read_tagged = msgspec.json.Decoder(frames.WrappedTagged).decode
+_read_book_ticker = msgspec.json.Decoder(frames.WrappedBookTicker).decode
+_read_snapshot = msgspec.json.Decoder(frames.Snapshot).decode
+
+
+class SpotDecoder(Decoder):
+    traits = Traits(numbering={_BOOK: Numbering.CONTIGUOUS, _TRADE: Numbering.CONTIGUOUS, _QUOTE: Numbering.INCREASING})
+    default_snapshot_limit = 100
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._trade_kinds: dict[str, type] = {}
+        self._book_connections: dict[str, int | str] = {}
+
+    def frame(self, text: str, ts: int, conn: int | str, out: list[Update]) -> None:
+        data: Any
+        try:
+            data = (_read_tagged(text) if '"e":' in text else _read_book_ticker(text)).data
+        except msgspec.ValidationError:
+            if (data := _read_unusual(text)) is None:
+                return
+        if (symbol := self.symbols.get(data.symbol)) is None:
+            return
+        if isinstance(data, frames.BookTicker):
+            time = data.time_ms and data.time_ms * MILLISECOND
+            quote = BboQuote(data.bid_price or None, data.bid_size, data.ask_price or None, data.ask_size, time)
+            out.append(Update(_QUOTE, symbol, quote, ts, data.id))
+        elif isinstance(data, frames.Trade):
+            # Single and aggregated trades are the same volume under two numberings. The first kind seen is kept.
+            if self._trade_kinds.setdefault(symbol, type(data)) is type(data):
+                side = _SELL if data.buyer_was_maker else _BUY
+                trade = Trade(data.price, data.quantity, side, str(data.id), data.time_ms * MILLISECOND)
+                out.append(Update(_TRADE, symbol, trade, ts, data.id))
+        elif isinstance(data, frames.Depth):
+            self._book_connections[symbol] = conn
+            delta = BookUpdate(Levels(data.bids), Levels(data.asks), None, data.time_ms * MILLISECOND)
+            first = data.first_id if data.previous_id is None else data.previous_id + 1  # USD-M ids skip.
+            out.append(Update(_BOOK, symbol, delta, ts, data.last_id, first))
+        elif isinstance(data, frames.Ticker):
+            out.append(Update(EventType.TICKER, symbol, _ticker(data), ts))
+        else:
+            out.append(Update(EventType.KLINE_SUMMARY, symbol, _bar(data.candle), ts))
+
+    def response(self, url: str, body: str, ts: int, out: list[Update]) -> None:
+        address = urlsplit(url)
+        query = {name: values[0] for name, values in parse_qs(address.query).items()}
+        if not address.path.endswith("/depth") or (symbol := self.symbols.get(query.get("symbol", ""))) is None:
+            return
+        book = _read_snapshot(body)
+        snapshot = BookSnapshot(Levels(book.bids), Levels(book.asks), None, book.time_ms and book.time_ms * MILLISECOND)
+        rules = BookRules(fetched=True, snapshot_limit=int(query.get("limit", self.default_snapshot_limit)))
+        out.append(Update(EventType.BOOK_SNAPSHOT, symbol, snapshot, ts, book.last_id, rules=rules))
+
+    def closed(self, ts: int, conn: int | str, out: list[Update]) -> None:
+        lost = DepthIntegrity(DepthIntegrityKind.STALE, "the connection was lost")
+        for symbol in [symbol for symbol, source in self._book_connections.items() if source == conn]:
+            del self._book_connections[symbol]
+            out.append(Update(_BOOK, symbol, lost, ts))
+
+
+class UsdmDecoder(SpotDecoder):
+    default_snapshot_limit = 500
+
+
+def _read_unusual(text: str) -> Any:
+    """Reads a frame without the combined stream's wrapper. Gives None for replies and streams that we do not use."""
+    frame = msgspec.json.decode(text)
+    data = frame.get("data", frame) if isinstance(frame, dict) else frame
+    if isinstance(data, list):
+        return None
+    if not isinstance(data, dict):
+        raise ValueError("the frame is not a JSON object")
+    if "e" in data:
+        return msgspec.convert(data, frames.Tagged) if str(data["e"]) in frames.TAGS else None
+    return msgspec.convert(data, frames.BookTicker) if "s" in data else None
+
+
+def _ticker(data: frames.Ticker) -> Ticker:
+    bid, ask = data.bid_price or None, data.ask_price or None
+    return Ticker(data.last_price, bid, ask, data.volume, data.time_ms * MILLISECOND, data.bid_size, data.ask_size)
+
+
+def _bar(candle: frames.Candle) -> Bar:
+    return Bar(
+        open=candle.open,
+        high=candle.high,
+        low=candle.low,
+        close=candle.close,
+        volume=candle.volume,
+        start=candle.start_ms * MILLISECOND,
+        end=(candle.last_ms + 1) * MILLISECOND,
+        vwap=candle.quote_volume / candle.volume if candle.volume else None,
+        trade_count=candle.trade_count,
+        closed=candle.closed,
+    )

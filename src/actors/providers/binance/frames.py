@@ -1,0 +1,92 @@
+"""The shapes of Binance's market data frames. Fields that we do not name are skipped."""
+
+from decimal import Decimal
+
+from msgspec import Struct, field
+
+
+class Depth(Struct, tag_field="e", tag="depthUpdate", gc=False):
+    symbol: str = field(name="s")
+    time_ms: int = field(name="E")
+    first_id: int = field(name="U")
+    last_id: int = field(name="u")
+    bids: list[tuple[str, str]] = field(name="b")
+    asks: list[tuple[str, str]] = field(name="a")
+    previous_id: int | None = field(name="pu", default=None)  # USD-M only.
+
+
+class Trade(Struct, tag_field="e", tag="trade", gc=False):
+    symbol: str = field(name="s")
+    id: int = field(name="t")
+    price: Decimal = field(name="p")
+    quantity: Decimal = field(name="q")
+    time_ms: int = field(name="T")
+    buyer_was_maker: bool = field(name="m")
+
+
+class AggregateTrade(Trade, tag="aggTrade", gc=False):
+    id: int = field(name="a")
+
+
+class BookTicker(Struct, gc=False):
+    """On Spot it has no `e`, and no time."""
+
+    symbol: str = field(name="s")
+    id: int = field(name="u")
+    bid_price: Decimal = field(name="b")
+    bid_size: Decimal = field(name="B")
+    ask_price: Decimal = field(name="a")
+    ask_size: Decimal = field(name="A")
+    time_ms: int | None = field(name="T", default=None)
+
+
+class TaggedBookTicker(BookTicker, tag_field="e", tag="bookTicker", gc=False):
+    pass
+
+
+class Ticker(Struct, tag_field="e", tag="24hrTicker", gc=False):
+    symbol: str = field(name="s")
+    time_ms: int = field(name="E")
+    last_price: Decimal = field(name="c")
+    volume: Decimal = field(name="v")
+    bid_price: Decimal | None = field(name="b", default=None)  # USD-M sends no quote here.
+    bid_size: Decimal | None = field(name="B", default=None)
+    ask_price: Decimal | None = field(name="a", default=None)
+    ask_size: Decimal | None = field(name="A", default=None)
+
+
+class Candle(Struct, gc=False):
+    start_ms: int = field(name="t")
+    last_ms: int = field(name="T")
+    open: Decimal = field(name="o")
+    high: Decimal = field(name="h")
+    low: Decimal = field(name="l")
+    close: Decimal = field(name="c")
+    volume: Decimal = field(name="v")
+    quote_volume: Decimal = field(name="q")
+    trade_count: int = field(name="n")
+    closed: bool = field(name="x")
+
+
+class Kline(Struct, tag_field="e", tag="kline", gc=False):
+    symbol: str = field(name="s")
+    candle: Candle = field(name="k")
+
+
+Tagged = Depth | Trade | AggregateTrade | TaggedBookTicker | Ticker | Kline
+TAGS = frozenset({"depthUpdate", "trade", "aggTrade", "bookTicker", "24hrTicker", "kline"})
+
+
+class WrappedTagged(Struct, gc=False):
+    data: Tagged
+
+
+class WrappedBookTicker(Struct, gc=False):
+    data: BookTicker
+
+
+class Snapshot(Struct, gc=False):
+    last_id: int = field(name="lastUpdateId")
+    bids: list[tuple[str, str]]
+    asks: list[tuple[str, str]]
+    time_ms: int | None = field(name="T", default=None)

@@ -1,0 +1,171 @@
+"""Reads capture files: JSON Lines of raw frames, plain or gzipped. docs/recordings.md gives the format."""
+
+import codecs
+import os
+import zlib
+from collections.abc import Iterator
+from typing import Any, BinaryIO
+
+import attrs
+import msgspec
+
+from actors.kernel.errors import InputError, brief
+from actors.kernel.files import FilePath, detect_encoding, naming
+from actors.kernel.limits import MAX_LINE_BYTES
+from actors.kernel.times import NEVER
+from actors.model.fields import check_symbol
+
+CAPTURE_VERSION = 1
+_CHUNK_BYTES = 128 * 1024
+_GZIP_MAGIC = b"\x1f\x8b"
+_HEADER_KEY = b'"capture"'  # Inside a frame's text its quotes would be escaped.
+
+
+class Row(msgspec.Struct, gc=False):
+    """Any line. A header has `capture`; every other row has `ts`."""
+
+    ts: int = -1
+    ws: str | None = None
+    conn: int | str = 0
+    provider: str | None = None
+    sent: str | None = None
+    http: str | None = None
+    body: str | None = None
+    status: int = 200
+    open: Any = None
+    close: Any = None
+    capture: int | None = None
+    instruments: list[dict[str, Any]] | None = None
+
+
+_decode_row = msgspec.json.Decoder(Row).decode
+
+
+@attrs.frozen
+class Capture:
+    """A file's headers and first time. Its rows are read as they are played."""
+
+    path: str
+    instruments: dict[str, list[dict[str, Any]]]  # By provider, in the order of the headers.
+    start: int | None
+
+    @classmethod
+    def open(cls, path: FilePath) -> "Capture":
+        path = os.fspath(path)
+        instruments: dict[str, list[dict[str, Any]]] = {}
+        start = None
+        with naming(path):
+            try:
+                for first_line, block in _blocks(path):
+                    if start is None or _HEADER_KEY in block:
+                        for number, line in enumerate(block.split(b"\n"), first_line):
+                            if line.strip() and (start is None or _HEADER_KEY in line):
+                                start = _survey(line, number, instruments, start)
+            except InputError:
+                if start is None:  # Later damage is reported in its turn, after the whole rows before it.
+                    raise
+            if not instruments:
+                raise InputError("the file is empty")
+        return cls(path, instruments, start)
+
+    def rows(self) -> Iterator[tuple[int, list[Row | None], int]]:
+        """Gives (first line number, rows, bytes of the file read so far). A blank line is None."""
+        with naming(self.path), open(self.path, "rb") as file:
+            for first_line, block in _blocks_of(file):
+                lines = block.split(b"\n")
+                try:
+                    yield first_line, list(map(_decode_row, lines)), file.tell()
+                except (msgspec.DecodeError, ValueError, RecursionError):
+                    for number, line in enumerate(lines, first_line):
+                        yield number, [_parse(line, number) if line.strip() else None], file.tell()
+
+
+def _survey(line: bytes, number: int, instruments: dict[str, list[dict[str, Any]]], start: int | None) -> int | None:
+    if not instruments and _HEADER_KEY not in line:
+        raise InputError(
+            f'line {number}: not a capture, which begins {{"capture":1,"provider":...; found {brief(line, 40)}'
+        )
+    row = _parse(line, number)
+    with naming(f"line {number}"):
+        if row.capture is None:
+            return check_time(row) if start is None else start
+        if row.capture != CAPTURE_VERSION:
+            raise InputError(f"capture format {row.capture} is not one that this release reads ({CAPTURE_VERSION})")
+        if not row.provider:
+            raise InputError("the header names no provider")
+        for instrument in row.instruments or ():
+            if not isinstance(instrument.get("raw_symbol"), str) or "symbol" not in instrument:
+                raise InputError(f"each instrument needs a symbol and a raw_symbol, unlike {brief(instrument)}")
+            check_symbol(instrument["symbol"])
+    instruments.setdefault(row.provider, []).extend(row.instruments or ())
+    return start
+
+
+def check_time(row: Row) -> int:
+    if not 0 <= row.ts < NEVER:
+        raise InputError("the row needs a ts: the time it was received, in nanoseconds since 1970")
+    return row.ts
+
+
+def _parse(line: bytes, number: int) -> Row:
+    try:
+        return _decode_row(line)
+    except (msgspec.DecodeError, ValueError) as error:
+        cause = "the row is cut off" if "truncated" in str(error) else f"not a capture row: {error}"
+        raise InputError(f"line {number}: {cause}") from None
+    except RecursionError:
+        raise InputError(f"line {number}: the row is nested too deeply") from None
+
+
+def _blocks(path: str) -> Iterator[tuple[int, bytes]]:
+    with open(path, "rb") as file:
+        yield from _blocks_of(file)
+
+
+def _blocks_of(file: BinaryIO) -> Iterator[tuple[int, bytes]]:
+    """Runs of whole lines in UTF-8, each with the number of its first line."""
+    number, size, parts = 1, 0, list[bytes]()
+    try:
+        for chunk in _as_utf8(_unpacked(file)):
+            whole, newline, rest = chunk.rpartition(b"\n")
+            if newline:
+                block = b"".join([*parts, whole])
+                yield number, block
+                number, size, parts = number + block.count(b"\n") + 1, 0, []
+            parts.append(rest)
+            if (size := size + len(rest)) > MAX_LINE_BYTES:
+                raise InputError(f"longer than the limit of {MAX_LINE_BYTES // 2**20} MiB")
+    except (InputError, zlib.error, UnicodeError) as error:
+        cause = error if isinstance(error, InputError) else f"the file is damaged: {error}"
+        raise InputError(f"line {number}: {cause}") from None
+    if size:
+        yield number, b"".join(parts)
+
+
+def _unpacked(file: BinaryIO) -> Iterator[bytes]:
+    """Unlike the gzip module, this gives all that precedes a cut before it complains."""
+    data = file.read(_CHUNK_BYTES)
+    if not data.startswith(_GZIP_MAGIC):
+        while data:
+            yield data
+            data = file.read(_CHUNK_BYTES)
+    while data:  # A gzip file may have several members.
+        member = zlib.decompressobj(wbits=31)
+        while not member.eof:
+            chunk = member.decompress(data, _CHUNK_BYTES)
+            if not (chunk or data or member.eof):
+                raise InputError("the file is cut off: its gzip stream ends early")
+            yield chunk
+            data = member.unconsumed_tail or (b"" if member.eof else file.read(_CHUNK_BYTES // 8))
+        data = member.unused_data or file.read(_CHUNK_BYTES)
+
+
+def _as_utf8(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    head = next((chunk for chunk in chunks if chunk), b"")
+    if (encoding := detect_encoding(head)) == "utf-8-sig":
+        yield head.removeprefix(codecs.BOM_UTF8)
+        yield from chunks
+    else:
+        decoder = codecs.getincrementaldecoder(encoding)()
+        yield decoder.decode(head).encode()
+        yield from (decoder.decode(chunk).encode() for chunk in chunks)

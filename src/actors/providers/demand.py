@@ -1,0 +1,74 @@
+"""What the runtime wants from a provider. It is kept as a state and not as a queue, so it cannot pile up."""
+
+from typing import Literal
+
+import attrs
+
+from actors.kernel.mailbox import Bell
+from actors.model.events import EventType
+
+_BOOK = EventType.BOOK_UPDATE
+
+
+@attrs.frozen
+class Request:
+    """`subscribe` adds `types`, `unsubscribe` removes them, and `snapshot` asks for a new one of the symbol's book.
+
+    A book goes by the type `BookUpdate`.
+    """
+
+    action: Literal["subscribe", "unsubscribe", "snapshot"]
+    symbol: str
+    types: tuple[EventType, ...] = ()
+
+
+class Demand:
+    def __init__(self) -> None:
+        self.wanted: dict[str, tuple[EventType, ...]] = {}
+        self.bell = Bell()
+        self._told: dict[str, tuple[EventType, ...]] = {}
+        self._changed: dict[str, None] = {}
+        self._stopped: set[tuple[str, EventType]] = set()
+        self._snapshots: dict[str, None] = {}
+
+    def want(self, symbol: str, types: tuple[EventType, ...]) -> list[EventType]:
+        """Sets a symbol's streams, and gives those that this stops or resumes: their past no longer holds."""
+        stopped = [kind for kind in self.wanted.pop(symbol, ()) if kind not in types]
+        resumed = [kind for kind in types if (symbol, kind) in self._stopped]
+        self._stopped.update((symbol, kind) for kind in stopped)
+        self._stopped.difference_update((symbol, kind) for kind in resumed)
+        if types:
+            self.wanted[symbol] = types
+        if _BOOK in resumed and _BOOK in self._told.get(symbol, ()):
+            self.request_snapshot(symbol)  # The provider will never hear of the break.
+        self._changed[symbol] = None
+        self.bell.ring()
+        return stopped + resumed
+
+    def request_snapshot(self, symbol: str) -> None:
+        self._snapshots[symbol] = None
+        self.bell.ring()
+
+    def start_over(self, *, keep_snapshots: bool) -> None:
+        """The provider has stopped, and its next run knows nothing."""
+        self._told.clear()
+        self._changed = dict.fromkeys(self.wanted)
+        if not keep_snapshots:
+            self._snapshots.clear()
+
+    def take_requests(self) -> list[Request]:
+        requests = []
+        for symbol in self._changed:
+            told, wanted = self._told.pop(symbol, ()), self.wanted.get(symbol, ())
+            if wanted:
+                self._told[symbol] = wanted
+            if dropped := tuple(kind for kind in told if kind not in wanted):
+                requests.append(Request("unsubscribe", symbol, dropped))
+            if added := tuple(kind for kind in wanted if kind not in told):
+                requests.append(Request("subscribe", symbol, added))
+        for symbol in self._snapshots:
+            if _BOOK in self.wanted.get(symbol, ()):
+                requests.append(Request("snapshot", symbol, (_BOOK,)))
+        self._changed.clear()
+        self._snapshots.clear()
+        return requests

@@ -1,0 +1,101 @@
+"""A provider's end of the runtime: updates go in, and requests come out."""
+
+from collections.abc import Awaitable, Callable, Mapping
+from types import MappingProxyType
+from typing import Any
+
+import attrs
+import trio
+
+from actors.instruments import Registry
+from actors.kernel.clock import Clock
+from actors.kernel.errors import ConfigurationError, brief, describe
+from actors.model.books import DepthChange
+from actors.model.events import PAYLOAD_OF, EventType, Payload
+from actors.model.fields import check_symbol
+from actors.model.telemetry import TelemetryType
+from actors.model.updates import BookRules, Update
+from actors.pipeline.intake import Intake
+from actors.pipeline.telemetry import Telemetry
+from actors.providers.demand import Demand, Request
+
+_TYPE_OF: dict[type, EventType] = {payload: kind for kind, payload in PAYLOAD_OF.items()}
+_TYPE_OF[DepthChange] = EventType.BOOK_UPDATE
+
+
+@attrs.define(eq=False)
+class Feed:
+    """It outlives each call of the provider's `run`, so a restart loses nothing that was sent."""
+
+    name: str
+    clock: Clock
+    registry: Registry
+    telemetry: Telemetry
+    _intake: Intake
+    _demand: Demand
+    _send_report: Callable[[Update], Awaitable[None]]
+    _may_run_ahead: Callable[[], bool]
+
+    @property
+    def subscriptions(self) -> Mapping[str, tuple[EventType, ...]]:
+        """What consumers want just now, by symbol."""
+        return MappingProxyType(self._demand.wanted)
+
+    async def requests(self) -> list[Request]:
+        """Waits for requests and takes them all. After a restart, the first ones are every subscription again."""
+        await trio.lowlevel.checkpoint()
+        while not (requests := self._demand.take_requests()):
+            await self._demand.bell.wait()
+        return requests
+
+    async def emit(
+        self,
+        symbol: str,
+        payload: Payload | DepthChange,
+        *,
+        seq: int | None = None,
+        first_seq: int | None = None,
+        unique_id: str | None = None,
+        rules: BookRules | None = None,
+    ) -> None:
+        """Sends one payload, stamped with the time now. A `Bar` goes as the venue's kline. See `Update`."""
+        check_symbol(symbol)
+        if (kind := _TYPE_OF.get(type(payload))) is None:
+            raise ConfigurationError(f"provider {self.name!r} emitted {brief(payload)}, which is not a payload")
+        if seq is not None and kind.stream not in self._intake.gate.numbering and kind is not EventType.EXEC_REPORT:
+            raise ConfigurationError(
+                f"provider {self.name!r} numbers its {kind} events but does not say how; "
+                f'set traits = Traits(numbering={{"{kind}": "contiguous"}}), or "increasing"'
+            )
+        update = Update(kind, symbol, payload, self.clock.now(), seq, first_seq, unique_id, rules)
+        await (self._send_report(update) if kind is EventType.EXEC_REPORT else self.publish([update]))
+
+    async def publish(self, updates: list[Update]) -> None:
+        """Sends a batch of market data, and waits while the runtime is full. Cancelling the wait loses nothing."""
+        self._intake.offer(updates)
+        await trio.lowlevel.checkpoint()
+        await self._intake.admitted()
+
+    def publish_nowait(self, updates: list[Update]) -> None:
+        """For the few last words of a task that is being cancelled, such as that its books are now stale."""
+        self._intake.offer(updates)
+
+    async def play(self, updates: list[Update], *, batch: bool = False) -> None:
+        """Sends recorded updates, each when the clock reaches its `ingest_ts`.
+
+        With `batch`, it runs ahead of the clock wherever that cannot change what consumers get.
+        """
+        clock, start = self.clock, 0
+        while start < len(updates):
+            await clock.wait_turn(due := updates[start].ingest_ts)
+            horizon = max(clock.next_alarm() if batch and self._may_run_ahead() else 0, due + 1)
+            end = len(updates)
+            if updates[-1].ingest_ts >= horizon:
+                end = next(index for index in range(start, end) if updates[index].ingest_ts >= horizon)
+            start += self._intake.offer(updates[start:end], pause=True)
+            await self._intake.admitted()
+
+    def undecodable(self, error: Exception, **place: Any) -> None:
+        """Counts and reports a frame that could not be read. The stream should go on."""
+        self.telemetry.metrics.undecodable_frames_total[self.name] += 1
+        self.telemetry.emit(TelemetryType.FRAME_UNDECODABLE, provider=self.name, **place, reason=describe(error)[:300])

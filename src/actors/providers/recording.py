@@ -1,0 +1,127 @@
+"""What `Replay` needs from a file, and how a capture provides it."""
+
+import os
+from collections.abc import Iterator, Sequence
+from typing import Any, Protocol
+
+import attrs
+
+from actors.kernel.errors import InputError
+from actors.kernel.files import FilePath, naming
+from actors.kernel.times import NEVER
+from actors.model.updates import Update
+from actors.providers.base import Traits
+from actors.providers.capture import Capture, Row, check_time
+from actors.providers.decoder import DECODE_ERRORS, Decoder, decoder_for
+from actors.providers.feed import Feed
+
+
+class Track(Protocol):
+    """One provider's part of one file."""
+
+    @property
+    def provider(self) -> str: ...
+    @property
+    def path(self) -> str: ...
+    @property
+    def traits(self) -> Traits: ...
+    @property
+    def symbols(self) -> Sequence[str]: ...
+    @property
+    def start(self) -> int | None: ...
+    @property
+    def bytes_read(self) -> int: ...
+
+    def prepare(self, feed: Feed) -> None:
+        """Called before any subscription, to put the file's reference data in the registry."""
+
+    def batches(self, feed: Feed) -> Iterator[list[Update]]:
+        """Bounded batches in time order. Damage raises `InputError`, after all that came before it."""
+
+
+def open_tracks(path: FilePath) -> Sequence[Track]:
+    capture = Capture.open(path)
+    with naming(f"{os.fspath(path)}: header"):
+        return [CaptureTrack(capture, provider, decoder_for(provider)) for provider in capture.instruments]
+
+
+@attrs.define
+class CaptureTrack:
+    _capture: Capture
+    provider: str
+    _decoder_class: type[Decoder]
+    bytes_read: int = 0
+
+    def __attrs_post_init__(self) -> None:
+        self._new_decoder()  # Finds a faulty header before the replay starts.
+
+    @property
+    def path(self) -> str:
+        return self._capture.path
+
+    @property
+    def traits(self) -> Traits:
+        return self._decoder_class.traits
+
+    @property
+    def symbols(self) -> list[str]:
+        return list(dict.fromkeys(instrument["symbol"] for instrument in self._instruments))
+
+    @property
+    def start(self) -> int | None:
+        return self._capture.start
+
+    def prepare(self, feed: Feed) -> None:
+        pass
+
+    def batches(self, feed: Feed) -> Iterator[list[Update]]:
+        decoder, provider = self._new_decoder(), self.provider
+        decode_frame, owns_unmarked_rows = decoder.frame, False
+        for first_line, rows, bytes_read in self._capture.rows():
+            self.bytes_read = bytes_read
+            updates: list[Update] = []
+            for number, row in enumerate(rows, first_line):
+                if row is None:
+                    continue
+                if row.capture is not None:  # A row that names no provider belongs to the last header.
+                    owns_unmarked_rows = row.provider == provider
+                elif not 0 <= row.ts < NEVER:
+                    yield updates
+                    with naming(f"{self.path}: line {number}"):
+                        check_time(row)
+                elif owns_unmarked_rows if row.provider is None else row.provider == provider:
+                    try:
+                        if row.ws is not None:
+                            decode_frame(row.ws, row.ts, row.conn, updates)
+                        else:
+                            _decode_other(decoder, row, updates)
+                    except DECODE_ERRORS as error:
+                        yield updates
+                        updates = []
+                        feed.undecodable(error, file=self.path, line=number)
+            yield updates
+
+    @property
+    def _instruments(self) -> list[dict[str, Any]]:
+        return self._capture.instruments[self.provider]
+
+    def _new_decoder(self) -> Decoder:
+        decoder = self._decoder_class()
+        for instrument in self._instruments:
+            try:
+                decoder.add_instrument(instrument)
+            except DECODE_ERRORS as error:
+                raise InputError(f"instrument {instrument['symbol']}: {error}") from None
+        return decoder
+
+
+def _decode_other(decoder: Decoder, row: Row, updates: list[Update]) -> None:
+    if row.http is not None:
+        if row.body is not None and 200 <= row.status < 300:
+            decoder.response(row.http, row.body, row.ts, updates)
+    elif row.sent is not None:
+        decoder.sent(row.sent, row.ts, row.conn, updates)
+    elif row.open is not None:
+        decoder.opened(row.ts, row.conn, updates)
+    elif row.close is not None:
+        decoder.closed(row.ts, row.conn, updates)

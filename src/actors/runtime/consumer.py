@@ -1,0 +1,149 @@
+"""What a bot holds."""
+
+from collections.abc import AsyncIterator, Callable, Iterable
+from types import TracebackType
+from typing import Self
+
+import trio
+from msgspec.structs import asdict
+
+from actors.kernel.clock import Clock
+from actors.kernel.errors import ClosedError
+from actors.kernel.times import to_duration
+from actors.model.control import (
+    Command,
+    ControlAck,
+    ControlMessage,
+    MergedSubscribe,
+    SetTradingMode,
+    Subscribe,
+    Subscription,
+    Unsubscribe,
+)
+from actors.model.events import Event, EventType
+from actors.runtime.control import ControlBus
+from actors.runtime.hours import MarketHours
+from actors.runtime.reading import Loop, Reading
+from actors.runtime.services import Services
+from actors.runtime.trading import Desk, Trader
+from actors.sessions import SessionState
+
+
+class Consumer(Trader):
+    """A bounded mailbox of events, read with `async for`, and the way to subscribe and trade. Use one for each task.
+
+    Durations are seconds, or text such as `"150ms"` or `"5m"`.
+    """
+
+    def __init__(
+        self,
+        consumer_id: str,
+        services: Services,
+        control: ControlBus,
+        hours: MarketHours,
+        desk: Desk,
+        reading: Reading,
+        close: Callable[[], None],
+    ) -> None:
+        super().__init__(consumer_id, desk, reading)
+        self.id = consumer_id
+        self.clock: Clock = services.clock
+        self._table, self._control, self._hours = services.table, control, hours
+        self._reading, self._close = reading, close
+
+    def __repr__(self) -> str:
+        return f"<Consumer {self.id!r}>"
+
+    @property
+    def subscriptions(self) -> list[Subscription]:
+        return self._table.subscriptions(self.id)
+
+    async def subscribe(
+        self,
+        symbol: str,
+        providers: Iterable[str] | None = None,
+        types: Iterable[EventType | str] | None = None,
+        *,
+        merged: bool = False,
+        window: float | str = 10.0,
+        max_events: int = 1000,
+        close_when_complete: bool = False,
+        depth: int = 10,
+        bars: float | str | None = None,
+        empty_bars: bool = False,
+        flow_window: float | str | None = 10.0,
+    ) -> ControlAck:
+        """Adds to what this consumer gets, and returns once that holds. A book's first event is a snapshot.
+
+        The defaults are every provider that lists the symbol, and all the types that it sends. `merged` gives one
+        event for all providers, when `window` has passed or `max_events` have come. `depth` is for `L2Snapshot`, and
+        `flow_window` for `OrderFlow` (None is the whole session). `bars` is a length, and alone asks for just `Bar`.
+        """
+        names, kinds = _several(providers), [EventType(kind) for kind in _several(types)]
+        if bars is not None:
+            kinds.append(EventType.BAR)
+        command = Subscribe(
+            symbol,
+            names,
+            tuple(kinds),
+            depth=depth,
+            bar_length=to_duration(60 if bars is None else bars),
+            empty_bars=empty_bars,
+            flow_window=None if flow_window is None else to_duration(flow_window),
+        )
+        if merged:
+            settings = asdict(command)
+            settings["providers"] = names or self._control.provider_names
+            command = MergedSubscribe(
+                **settings, window=to_duration(window), max_events=max_events, close_when_complete=close_when_complete
+            )
+        return await self._send(command)
+
+    async def unsubscribe(
+        self, symbol: str, providers: Iterable[str] | None = None, types: Iterable[EventType | str] | None = None
+    ) -> ControlAck:
+        """Ends all of the symbol's streams, or those named. Events already in the mailbox are still delivered."""
+        return await self._send(Unsubscribe(symbol, _several(providers), tuple(map(EventType, _several(types)))))
+
+    async def set_trading(self, enabled: bool) -> ControlAck:
+        """The trading switch. Off, it stops this consumer's new orders, and never its cancels."""
+        return await self._send(SetTradingMode(enabled))
+
+    def session(self, symbol: str, provider: str) -> SessionState:
+        """Whether the symbol's market is open just now, and when that changes."""
+        return self._hours.state(provider, self._table.contracts.get(symbol, symbol), self.clock.now())
+
+    async def receive(self) -> Event:
+        """The next event. Raises `ClosedError` where a loop would end. Cancelling it loses nothing."""
+        try:
+            return await self._reading.next()
+        except StopAsyncIteration:
+            raise ClosedError(f"consumer {self.id!r} has no more events") from None
+
+    async def aclose(self) -> None:
+        """Ends its subscriptions and frees its id. Its orders stay open, and their reports wait for that id."""
+        self._close()
+        await trio.lowlevel.checkpoint()
+
+    def __aiter__(self) -> AsyncIterator[Event]:
+        return Loop(self._reading)
+
+    async def __anext__(self) -> Event:
+        return await self._reading.next()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        self._close()
+
+    async def _send(self, command: Command) -> ControlAck:
+        if self._reading.outlet.closed:
+            raise ClosedError(f"consumer {self.id!r} is closed")
+        return await self._control.send(ControlMessage(self.clock.new_id(), self.id, command, self.clock.now()))
+
+
+def _several(names: Iterable[str] | None) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(names or ())

@@ -1,0 +1,141 @@
+"""Opens and closes consumers, and keeps one that has left from holding up the rest."""
+
+from functools import partial
+
+import attrs
+import trio
+
+from actors.kernel.errors import ClosedError, InputError, brief
+from actors.kernel.mailbox import Mailbox
+from actors.kernel.supervisor import Child, Restart
+from actors.model.events import Event
+from actors.model.orders import ExecReport
+from actors.model.telemetry import TelemetryType
+from actors.model.updates import Update
+from actors.pipeline.outlet import MAX_KEPT_WHILE_ISOLATED, Outlet
+from actors.runtime.consumer import Consumer
+from actors.runtime.control import ControlBus
+from actors.runtime.hours import MarketHours
+from actors.runtime.reading import ConsumerOverrunError, Reading
+from actors.runtime.services import Services
+from actors.runtime.trading import Desk
+
+ABSENCE_SECONDS = 1.0  # How long a lossless consumer may stay out of its loop before others stop waiting for it.
+
+
+@attrs.define(eq=False)
+class _Seat:
+    reading: Reading
+    is_bot: bool
+    absent: bool = False
+
+
+class Consumers:
+    def __init__(self, services: Services, control: ControlBus, hours: MarketHours, desk: Desk) -> None:
+        self.supervisor = services.supervisor("consumers")
+        self._services, self._control, self._hours, self._desk = services, control, hours, desk
+        self._clock = services.clock
+        self._seats: dict[str, _Seat] = {}
+        self._ending: tuple[BaseException | None] | None = None
+        self._stopped = False
+
+    def open(
+        self, consumer_id: str, *, capacity: int, max_stall: int | None, lossless: bool, is_bot: bool = True
+    ) -> Consumer:
+        """A replay neither starts nor waits for a consumer that is not a bot, such as a paper venue's."""
+        if self._stopped:
+            raise ClosedError("the runtime has stopped")
+        if not isinstance(consumer_id, str) or not consumer_id:
+            raise InputError(f"a consumer's id must be some text, not {brief(consumer_id)}")
+        if consumer_id in self._seats:
+            raise InputError(f"there is already a consumer {consumer_id!r}; close it first, or choose another id")
+        services = self._services
+        outlet = Outlet(
+            consumer_id, Mailbox(capacity), services.telemetry, services.notice_numbers, lossless, max_stall
+        )
+        reading = Reading(outlet, self._clock, lambda: self._on_leave(consumer_id, seat))
+        seat = self._seats[consumer_id] = _Seat(reading, is_bot)
+        outlet.on_overrun = partial(self._on_overrun, consumer_id, seat)
+        reading.on_return = partial(self._on_return, seat)
+        self._control.outlets[consumer_id] = outlet
+        self._desk.attach(consumer_id, reading)
+        if is_bot:
+            self._clock.watch(reading.reader)
+        if self._ending:
+            reading.end(*self._ending)
+        close = partial(self._close, consumer_id, seat)
+        return Consumer(consumer_id, services, self._control, self._hours, self._desk, reading, close)
+
+    def end(self, error: BaseException | None) -> None:
+        self._ending = (error,)
+        for seat in self._seats.values():
+            seat.reading.end(error if seat.is_bot else None)
+
+    def stop(self) -> None:
+        self._stopped = True
+        for consumer_id, seat in list(self._seats.items()):
+            self._close(consumer_id, seat)
+
+    def depths(self) -> dict[str, int]:
+        return {name: len(seat.reading.outlet.mailbox) + len(seat.reading.lane) for name, seat in self._seats.items()}
+
+    async def send_report(self, provider: str, update: Update) -> None:
+        """A report that a feed relays, of an order that is not ours, goes to the lane of each of its subscribers."""
+        table, now = self._services.table, self._clock.now()
+        owners = dict.fromkeys(
+            entry.consumer_id for entry in table.entries(update.symbol) if provider in entry.providers
+        )
+        seq = next(self._services.notice_numbers) if update.seq is None else update.seq
+        assert isinstance(update.payload, ExecReport)
+        event = Event(provider, update.symbol, update.type, update.payload, seq, update.ingest_ts, now, table.version)
+        lanes = [self._seats[owner].reading.lane for owner in owners if self._seats[owner].is_bot]
+        for lane in lanes:
+            lane.put([event])
+        await trio.lowlevel.checkpoint()
+        for lane in lanes:
+            await lane.admitted()
+
+    def _close(self, consumer_id: str, seat: _Seat) -> None:
+        if self._seats.get(consumer_id) is not seat:
+            return
+        del self._seats[consumer_id]
+        self._desk.detach(consumer_id)
+        self._control.drop_consumer(consumer_id)
+        seat.reading.outlet.close(self._clock.now())
+        seat.reading.end()
+        while seat.reading.lane.take():
+            pass
+        if seat.is_bot:
+            self._clock.unwatch(seat.reading.reader)
+
+    def _on_overrun(self, consumer_id: str, seat: _Seat) -> None:
+        reason = f"consumer {consumer_id!r} fell more than {MAX_KEPT_WHILE_ISOLATED:,} unskippable events behind"
+        self._services.telemetry.emit(TelemetryType.CONSUMER_CLOSED, consumer=consumer_id, reason=reason)
+        seat.reading.end(ConsumerOverrunError(reason))
+        self._close(consumer_id, seat)
+
+    def _on_leave(self, consumer_id: str, seat: _Seat) -> None:
+        self._clock.nudge()
+        outlet = seat.reading.outlet
+        waits_for_ever = outlet.lossless or outlet.max_stall is None
+        if waits_for_ever and not (outlet.closed or seat.reading.reader.parked or self._ending):
+            name = f"absence of {consumer_id}"
+            self.supervisor.remove(name)
+            self.supervisor.add(Child(name, partial(self._time_absence, seat, seat.reading.reads), Restart.TEMPORARY))
+
+    async def _time_absence(self, seat: _Seat, reads: int) -> None:
+        await trio.sleep(ABSENCE_SECONDS)  # Not on the runtime's clock, which may be waiting for this very consumer.
+        reader = seat.reading.reader
+        seat.absent = seat.reading.reads == reads and reader.task is None and not reader.parked
+        self._review()
+
+    def _on_return(self, seat: _Seat) -> None:
+        if seat.absent:
+            seat.absent = False
+            self._review()
+
+    def _review(self) -> None:
+        """Waiting for an absent consumer costs nothing unless another is present."""
+        anyone_present = any(seat.is_bot and not seat.absent for seat in self._seats.values())
+        for seat in self._seats.values():
+            seat.reading.outlet.set_deserted(seat.absent and anyone_present, self._clock.now())

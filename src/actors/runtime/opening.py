@@ -1,0 +1,86 @@
+"""Starts and stops a runtime."""
+
+from collections.abc import AsyncIterator, Iterable
+from contextlib import asynccontextmanager
+from typing import Literal
+
+import trio
+
+from actors.instruments import Registry
+from actors.kernel.clock import Clock, SimulatedClock
+from actors.kernel.errors import ConfigurationError, brief, sole, unknown
+from actors.kernel.times import to_duration
+from actors.pipeline.sequencer import Patience
+from actors.pipeline.telemetry import Telemetry
+from actors.providers.base import Provider
+from actors.runtime.runtime import Runtime
+from actors.runtime.services import Services
+
+
+@asynccontextmanager
+async def open_runtime(
+    providers: Iterable[Provider],
+    *,
+    registry: Registry | None = None,
+    resync: Literal["auto", "manual"] = "auto",
+    gap_wait: float | str = 0.15,
+    gap_events: int = 200,
+    seed: int | None = None,
+    clock: Clock | None = None,
+) -> AsyncIterator[Runtime]:
+    """Runs the providers under supervision for the length of the block. Leaving it stops every task, backlog or not.
+
+    A stream waits `gap_wait` for a gap to fill, holding at most `gap_events`. With `resync="manual"`, a book that
+    fails a check stays frozen until `Runtime.reset_book`. A failure that supervision cannot mend is raised here.
+    """
+    if resync not in ("auto", "manual"):
+        raise ConfigurationError(unknown("resync mode", resync, ("auto", "manual")))
+    feeds = _expand(providers)
+    chosen = clock or _choose_clock(feeds, seed)
+    services = Services(
+        clock=chosen,
+        telemetry=Telemetry(chosen),
+        registry=Registry() if registry is None else registry,
+        patience=Patience(to_duration(gap_wait), gap_events),
+        manual_resync=resync == "manual",
+        ends_with_recordings=clock is None,
+    )
+    runtime = Runtime(feeds, services)
+    try:
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(runtime._run)
+            yield runtime
+            nursery.cancel_scope.cancel()
+        return
+    except BaseExceptionGroup as group:
+        failure = sole(group)
+    raise failure  # Outside the handler, so that it does not get its own group as context.
+
+
+def _expand(providers: Iterable[Provider]) -> list[Provider]:
+    feeds: dict[str, Provider] = {}
+    for provider in providers:
+        if not isinstance(provider, Provider):
+            hint = f"; did you mean {provider.__name__}()?" if isinstance(provider, type) else ""
+            raise ConfigurationError(f"{brief(provider)} is not a provider{hint}")
+        for part in provider.expand():
+            name = getattr(part, "name", None)
+            if not isinstance(name, str) or not name or "+" in name:
+                raise ConfigurationError(f"{type(part).__name__} needs a name: some text without a plus sign")
+            if name in feeds:
+                hint = "give all of its files to one Replay(first, second)" if part.start_time else "rename one"
+                raise ConfigurationError(f"two providers are named {name!r}; {hint}")
+            feeds[name] = part
+    return list(feeds.values())
+
+
+def _choose_clock(providers: list[Provider], seed: int | None) -> Clock:
+    if starts := [provider.start_time for provider in providers if provider.start_time is not None]:
+        from actors.kernel.replay_clock import ReplayClock
+
+        if live := [provider.name for provider in providers if provider.traits.networked]:
+            raise ConfigurationError(f"a replay runs on its own time, so it cannot share a runtime with live {live[0]}")
+        return ReplayClock(min([start for start in starts if start] or [0]), seed or 0)
+    if hasattr(trio.lowlevel.current_clock(), "jump"):  # A test's MockClock, on which the wall would stand still.
+        return SimulatedClock(Clock().now(), seed)
+    return Clock(seed)

@@ -1,0 +1,116 @@
+"""A consumer's reading end: its report lane first, then its mailbox."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from time import perf_counter
+
+import trio
+
+from actors.kernel.clock import Clock, Reader
+from actors.kernel.errors import ActorsError
+from actors.kernel.mailbox import Mailbox
+from actors.model.events import Event
+from actors.pipeline.outlet import Outlet
+
+LANE_CAPACITY = 10_000
+_ORDER_POLL_SECONDS = 0.01
+
+
+class ConsumerOverrunError(ActorsError):
+    """The consumer fell so far behind that even the events that are never skipped had no room."""
+
+
+class Reading:
+    def __init__(self, outlet: Outlet, clock: Clock, on_leave: Callable[[], None]) -> None:
+        self.outlet = outlet
+        self.lane = Mailbox[Event](LANE_CAPACITY, outlet.mailbox.bell)
+        self.reader = Reader(on_leave)
+        self.last: Event | None = None
+        self.reads = 0  # Of those that took the slow path, which every new loop does.
+        self.on_report: Callable[[Event], None] = lambda report: None
+        self.awaits_reports: Callable[[], bool] = lambda: False
+        self.on_return: Callable[[], None] = lambda: None
+        self.slice_ends = 0.0
+        self._clock = clock
+        self._ended = False
+        self._error: BaseException | None = None
+
+    def end(self, error: BaseException | None = None) -> None:
+        """No more market data will come. `error` is raised once all that has come is read."""
+        if not self._ended:
+            self._ended, self._error = True, error
+        self.lane.bell.ring()
+
+    async def next(self) -> Event:
+        """Raises `StopAsyncIteration` at the end. Cancelling it takes nothing."""
+        self.reads += 1
+        self.on_return()
+        try:
+            await self._wait_for_event()
+        finally:
+            self.reader.parked = False
+            self.reader.task = task = trio.lowlevel.current_task()
+            self.reader.nursery_depth = len(task.child_nurseries)
+        self.slice_ends = perf_counter() + self._clock.slice_seconds if self._clock.slice_seconds else 0.0
+        if len(self.lane):
+            self.lane.stage()
+            self.last = report = self.lane.ready.popleft()
+            self.lane.stage()
+            self.on_report(report)
+            return report
+        self.outlet.mailbox.stage()
+        self.last = event = self.outlet.mailbox.ready.popleft()
+        self.make_room()
+        return event
+
+    def make_room(self) -> None:
+        self.outlet.refill(self._clock.now())
+
+    async def _wait_for_event(self) -> None:
+        mailbox, lane = self.outlet.mailbox, self.lane
+        self.reader.task = None
+        self.make_room()
+        if len(mailbox) or len(lane) or self._ended:
+            mailbox.bell.ring()
+        while True:
+            self.reader.parked = True
+            self._clock.nudge()
+            await mailbox.bell.wait()
+            self.make_room()
+            while self._ended and not (len(mailbox) or len(lane) or self.outlet.closed) and self.awaits_reports():
+                await self._clock.sleep(_ORDER_POLL_SECONDS)
+            if self.outlet.closed or (self._ended and not (len(mailbox) or len(lane))):
+                raise self._error or StopAsyncIteration
+            if len(mailbox) or len(lane):
+                return
+
+
+class Loop:
+    """One `async for` over a consumer. Python drops it when the loop ends, however it ends, which tells us so."""
+
+    __slots__ = ("_lane", "_overflow", "_reading", "_ready", "_token")
+
+    def __init__(self, reading: Reading) -> None:
+        self._reading = reading
+        self._lane, self._ready, self._overflow = reading.lane, reading.outlet.mailbox.ready, reading.outlet.overflow
+        self._token = trio.lowlevel.current_trio_token()
+        reading.slice_ends = 0.0
+
+    def __aiter__(self) -> "Loop":
+        return self
+
+    async def __anext__(self) -> Event:
+        # Yielding to trio costs more than the whole pipeline does for an event, so a batch is read in time slices.
+        reading, lane = self._reading, self._lane
+        if self._ready and perf_counter() < reading.slice_ends and not (lane.queued or lane.ready):
+            reading.last = event = self._ready.popleft()
+            if self._overflow.entries:
+                reading.make_room()
+            return event
+        return await reading.next()
+
+    def __del__(self) -> None:
+        reading = self._reading
+        reading.reader.task = None
+        with suppress(trio.RunFinishedError):
+            self._token.run_sync_soon(reading.reader.on_leave)

@@ -1,0 +1,177 @@
+"""The running tree, as its embedder sees it."""
+
+from collections.abc import Awaitable, Callable, Sequence
+
+import attrs
+import trio
+
+from actors.instruments import Registry
+from actors.kernel.clock import Clock
+from actors.kernel.supervisor import ActorStatus, Child, Restart
+from actors.kernel.times import HOUR, MILLISECOND, to_duration
+from actors.model.control import ControlAck, ControlMessage
+from actors.model.payloads import BboQuote
+from actors.model.telemetry import Metrics, TelemetryEvent
+from actors.providers.base import Provider
+from actors.runtime.consumer import Consumer
+from actors.runtime.consumers import Consumers
+from actors.runtime.control import ControlBus
+from actors.runtime.hours import MarketHours
+from actors.runtime.services import Services
+from actors.runtime.source import Source
+from actors.runtime.trading import Desk
+
+Bot = Callable[[Consumer], Awaitable[object]]
+
+
+@attrs.frozen
+class Status:
+    """The runtime at one moment."""
+
+    time: int
+    routing_version: int
+    tree: ActorStatus
+    mailbox_depths: dict[str, int]  # By consumer.
+
+
+class Runtime:
+    """Made by `open_runtime`."""
+
+    def __init__(self, providers: Sequence[Provider], services: Services) -> None:
+        self.clock: Clock = services.clock
+        self.registry: Registry = services.registry
+        self.metrics: Metrics = services.telemetry.metrics
+        self._services = services
+        self._sources: dict[str, Source] = {}
+        self._hours = MarketHours(services)
+        self._desk = Desk(services)
+        self._control = ControlBus(services, self._sources, self._desk.set_trading)
+        self._consumers = Consumers(services, self._control, self._hours, self._desk)
+        for provider in providers:
+            source = Source(provider, services, self._hours, self._consumers.send_report, self._may_run_ahead)
+            self._sources[provider.name] = source
+            provider.prepare(source.feed)
+        self._bots = services.supervisor("bots")
+        self._root = services.supervisor("runtime")
+        self._plant()
+
+    @property
+    def providers(self) -> list[str]:
+        return list(self._sources)
+
+    async def consumer(
+        self,
+        consumer_id: str,
+        *,
+        capacity: int = 10_000,
+        max_stall: float | str | None = 0.25,
+        lossless: bool | None = None,
+    ) -> Consumer:
+        """Opens a consumer whose mailbox holds `capacity` events.
+
+        When that is full, quotes and books are folded and trades make the sender wait. After holding others up for
+        `max_stall`, it skips trades until it has caught up, and is told how many; None never skips. A `lossless`
+        consumer only ever makes senders wait. That is the default with a recording or a backlog.
+        """
+        await trio.lowlevel.checkpoint()
+        if lossless is None:
+            lossless = any(source.traits.backlog for source in self._sources.values())
+        stall = None if max_stall is None else to_duration(max_stall)
+        return self._consumers.open(consumer_id, capacity=capacity, max_stall=stall, lossless=lossless)
+
+    def start_bot(self, bot: Bot, consumer: Consumer) -> None:
+        """Runs `bot(consumer)` under supervision, and closes the consumer when it ends.
+
+        If it raises, that is reported as `actor.failed` and the rest carry on. It is not restarted.
+        """
+
+        async def run() -> None:
+            async with consumer:
+                await bot(consumer)
+
+        self._bots.remove(f"bot {consumer.id}")
+        self._bots.add(Child(f"bot {consumer.id}", run, Restart.TEMPORARY))
+
+    async def send(self, message: ControlMessage) -> ControlAck:
+        """Puts a message on the control bus on any consumer's behalf, and returns once it has taken effect."""
+        return await self._control.send(message)
+
+    def telemetry(self, capacity: int = 10_000) -> trio.MemoryReceiveChannel[TelemetryEvent]:
+        """A new listener, read with `async for`. What does not fit is dropped and counted."""
+        return self._services.telemetry.listen(capacity)
+
+    def quotes(self, provider: str) -> dict[str, BboQuote]:
+        """The latest quote of each of the provider's symbols."""
+        return self._control.source(provider).dispatcher.quotes()
+
+    async def reset_book(self, symbol: str, provider: str) -> None:
+        """Has the book start again from a new snapshot. With `resync="manual"`, nothing else thaws a frozen book."""
+        dispatcher = self._control.source(provider).dispatcher
+        await dispatcher.ask(lambda dispatch, now: dispatch.reset_book(symbol, now)).wait()
+
+    async def halt(self, symbol: str, reason: str = "halted by the operator") -> None:
+        """Marks the symbol's market as halted on every provider: subscribers are told, and orders are refused."""
+        await self._set_halt(symbol, reason)
+
+    async def resume(self, symbol: str) -> None:
+        await self._set_halt(symbol, None)
+
+    def status(self) -> Status:
+        return Status(self.clock.now(), self._services.table.version, self._root.status(), self._consumers.depths())
+
+    async def finish(self) -> None:
+        """Once every held event and open window has settled, ends each consumer's loop after its last event.
+
+        A replay does this by itself. Call it when providers that never end have nothing more to send.
+        """
+        await self._settle()
+        for source in self._sources.values():
+            await source.dispatcher.ask(lambda dispatch, now: dispatch.finish(now)).wait()
+        await self._settle()
+        self._consumers.end(next((source.error for source in self._sources.values() if source.error), None))
+
+    def _plant(self) -> None:
+        """Children stop in reverse: bots first, while all that they use still runs."""
+        self._root.add(self._control.as_child())
+        sources = [source.supervisor for source in self._sources.values()]
+        branches = [self._consumers.supervisor, self._control.merge_actors, self._hours.supervisor]
+        for branch in [*branches, *sources, self._desk.supervisor, self._bots]:
+            self._root.add(branch.as_child())
+
+    async def _run(self) -> None:
+        try:
+            async with trio.open_nursery() as nursery:
+                nursery.start_soon(self.clock.run)
+                nursery.start_soon(self._finish_with_the_sources)
+                await self._root.run()
+        finally:
+            self._consumers.stop()
+            self._services.telemetry.close()
+
+    async def _finish_with_the_sources(self) -> None:
+        sources = list(self._sources.values())
+        recordings = [source for source in sources if source.provider.start_time is not None]
+        deciding = (self._services.ends_with_recordings and recordings) or sources
+        if deciding and all(source.traits.finite for source in deciding):
+            for source in deciding:
+                await source.finished.wait()
+            await self.finish()
+
+    async def _settle(self) -> None:
+        pause, due = MILLISECOND, self.clock.now()
+        while True:
+            await self.clock.wait_turn(due)
+            times = [time for source in self._sources.values() for time in source.settle_times()]
+            times += [time for merger in self._control.mergers.values() if (time := merger.settles_at) is not None]
+            if not times:
+                return
+            if (due := min(times)) <= self.clock.now():  # Something waits for a slow consumer.
+                due, pause = self.clock.now() + pause, min(2 * pause, HOUR if self.clock.virtual else 50 * MILLISECOND)
+
+    async def _set_halt(self, symbol: str, reason: str | None) -> None:
+        for name in self._sources:
+            self._hours.set_halt(name, symbol, reason)
+        await trio.lowlevel.checkpoint()
+
+    def _may_run_ahead(self) -> bool:
+        return not self._control.mergers

@@ -1,0 +1,41 @@
+"""What every part of one runtime shares."""
+
+from collections.abc import Iterator
+from itertools import count
+
+import attrs
+
+from actors.instruments import Registry
+from actors.kernel.clock import Clock
+from actors.kernel.errors import describe
+from actors.kernel.supervisor import Budget, Failure, Strategy, Supervisor
+from actors.model.telemetry import TelemetryType
+from actors.pipeline.routing import RoutingTable
+from actors.pipeline.sequencer import Patience
+from actors.pipeline.telemetry import Telemetry
+
+# Our own actors fail only through a bug, and a restart would hide what they lost. They stop the runtime instead.
+NO_RESTARTS = Budget(restarts=0)
+
+
+@attrs.frozen
+class Services:
+    clock: Clock
+    telemetry: Telemetry
+    registry: Registry
+    patience: Patience
+    manual_resync: bool
+    ends_with_recordings: bool  # False when the embedder brought the clock, and so decides when to finish.
+    table: RoutingTable = attrs.Factory(RoutingTable)  # Only the control actor changes it.
+    notice_numbers: Iterator[int] = attrs.Factory(lambda: count(1))  # Numbers the events that we make ourselves.
+
+    def supervisor(
+        self, name: str, budget: Budget = NO_RESTARTS, strategy: Strategy = Strategy.ONE_FOR_ONE
+    ) -> Supervisor:
+        return Supervisor(name, self.clock, strategy, budget, self._report)
+
+    def _report(self, failure: Failure) -> None:
+        restart_in = failure.restart_in and round(failure.restart_in, 3)
+        self.telemetry.emit(
+            TelemetryType.ACTOR_FAILED, actor=failure.actor, reason=describe(failure.error), restart_in=restart_in
+        )

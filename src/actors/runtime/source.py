@@ -1,0 +1,118 @@
+"""One provider's branch of the tree: its dispatcher, its stream buffers and its own actor."""
+
+from collections.abc import Awaitable, Callable
+from functools import partial
+
+import trio
+
+from actors.kernel.errors import OutageError, sole
+from actors.kernel.mailbox import Mailbox
+from actors.kernel.supervisor import Budget, Child, Restart
+from actors.market.flow import FlowWindow
+from actors.model.books import DepthIntegrity, DepthIntegrityKind
+from actors.model.events import EventType
+from actors.model.updates import Numbering, Renumbered, Update
+from actors.pipeline.dispatch import Dispatch
+from actors.pipeline.dispatcher import DISPATCH_CAPACITY, Dispatcher
+from actors.pipeline.intake import Intake
+from actors.pipeline.markets import Routes, Surroundings, TradeCollector
+from actors.pipeline.routing import SOURCES, Topic
+from actors.providers.base import Provider
+from actors.providers.demand import Demand
+from actors.providers.feed import Feed
+from actors.runtime.hours import MarketHours
+from actors.runtime.services import Services
+
+PROVIDER_BUDGET = Budget(restarts=6, seconds=60)  # For bugs. Outages are not counted.
+_BOOK = EventType.BOOK_UPDATE
+
+
+class Source:
+    def __init__(
+        self,
+        provider: Provider,
+        services: Services,
+        hours: MarketHours,
+        send_report: Callable[[str, Update], Awaitable[None]],
+        may_run_ahead: Callable[[], bool],
+    ) -> None:
+        self.provider, self.name, self.traits = provider, provider.name, provider.traits
+        self.finished = trio.Event()
+        self.error: BaseException | None = None  # What cut a finite provider short.
+        self._services, self._hours = services, hours
+        self._demand = Demand()
+        name, traits, clock, telemetry = self.name, self.traits, services.clock, services.telemetry
+        inbox, buffers = Mailbox[Update](DISPATCH_CAPACITY), services.supervisor(f"{name} buffers")
+        self._intake = Intake(name, traits.numbering, traits.first_seq, services.patience, inbox, buffers, telemetry)
+        self.dispatcher = Dispatcher(Dispatch(self._surroundings()), inbox, clock)
+        report = partial(send_report, name)
+        self.feed = Feed(name, clock, services.registry, telemetry, self._intake, self._demand, report, may_run_ahead)
+        restart = Restart.TRANSIENT if traits.finite else Restart.PERMANENT
+        stream = services.supervisor(f"{name} stream", PROVIDER_BUDGET)
+        stream.add(Child(f"provider {name}", self._run_provider, restart, provider.backoff))
+        self.supervisor = services.supervisor(f"source {name}")
+        self.supervisor.add(Child(f"{name} dispatcher", self.dispatcher.run, depth=inbox.__len__))
+        self.supervisor.add(buffers.as_child())
+        self.supervisor.add(stream.as_child())
+
+    def offers(self, kind: EventType) -> bool:
+        return SOURCES.get(kind, kind) in self.traits.types
+
+    def set_routes(self, symbol: str, routes: Routes) -> Callable[[Dispatch, int], None]:
+        """Tells the provider what is wanted now, and gives the command that puts the routes into effect."""
+        needed = dict.fromkeys(SOURCES.get(topic.type, topic.type).stream for topic in routes)
+        interrupted = self._demand.want(symbol, tuple(kind for kind in needed if kind in self.traits.types))
+        forgotten = interrupted if self.traits.on_demand else []
+        for kind in forgotten:
+            self._intake.forget(symbol, kind)
+        self._hours.follow(self.name, symbol, self.dispatcher.inbox if Topic(EventType.SESSION) in routes else None)
+        return lambda dispatch, now: dispatch.reroute(symbol, routes, forgotten, now)
+
+    def settle_times(self) -> list[int]:
+        return self._intake.settle_times() + ([0] if len(self.dispatcher.inbox) else [])
+
+    def _surroundings(self) -> Surroundings:
+        return Surroundings(
+            provider=self.name,
+            telemetry=self._services.telemetry,
+            notice_numbers=self._services.notice_numbers,
+            book_rules=self.traits.book,
+            books_are_contiguous=self.traits.numbering.get(_BOOK) is Numbering.CONTIGUOUS,
+            manual_resync=self._services.manual_resync,
+            make_collector=self._make_collector,
+            status_of=lambda symbol, now: self._hours.state(self.name, symbol, now).status,
+            on_session=partial(self._hours.note, self.name),
+            on_frozen=self._intake.on_frozen,
+            request_snapshot=self._demand.request_snapshot,
+        )
+
+    def _make_collector(self, symbol: str, topic: Topic) -> TradeCollector:
+        assert topic.setting is None or isinstance(topic.setting, int)
+        return FlowWindow(topic.setting, partial(self._hours.trading_day, self.name, symbol))
+
+    async def _run_provider(self) -> None:
+        if self.traits.finite:
+            try:
+                await self.provider.run(self.feed)
+            except Exception as error:  # Starting over would repeat its data. Consumers hear of it at the end.
+                self.error = sole(error)
+            self.finished.set()
+            return
+        try:
+            await self.provider.run(self.feed)
+            raise OutageError(f"provider {self.name} ended its stream")
+        except Exception:
+            self._after_failure()
+            raise
+
+    def _after_failure(self) -> None:
+        """Books that could not show a gap by their numbers are now in doubt."""
+        now, traits, gate = self._services.clock.now(), self.traits, self._intake.gate
+        books_continue = traits.numbering.get(_BOOK) is Numbering.CONTIGUOUS and not traits.numbers_restart
+        self._services.telemetry.metrics.websocket_reconnects[self.name] += 1
+        self._demand.start_over(keep_snapshots=books_continue)
+        if not books_continue:
+            lost = DepthIntegrity(DepthIntegrityKind.STALE, "the provider stopped")
+            self._intake.offer([Update(_BOOK, symbol, lost, now) for symbol in gate.symbols(_BOOK)])
+        for kind in traits.numbering if traits.numbers_restart else ():
+            self._intake.offer([Update(kind, symbol, Renumbered(), now) for symbol in gate.symbols(kind)])
