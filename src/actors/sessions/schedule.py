@@ -125,9 +125,20 @@ class SessionSchedule:
             if first <= period.trading_day <= last:
                 by_day.setdefault(period.trading_day, []).append(period)
         return [
-            TradingDay(day, periods[0].start, periods[-1].end, tuple(periods), self._note(day))
+            TradingDay(day, periods[0].start, periods[-1].end, tuple(periods), self.note_on(day))
             for day, periods in sorted(by_day.items())
         ]
+
+    def note_on(self, day: date) -> str | None:
+        """What is unusual about a day, such as `Holiday: Christmas Day`."""
+        special = self.calendar.special_day(day, self.zone)
+        changes = {
+            "holiday": special.closed,
+            "late open": special.late_open is not None,
+            "early close": special.early_close is not None,
+        }
+        change = " and ".join(name for name, applies in changes.items() if applies).capitalize()
+        return ": ".join(filter(None, (change, special.description))) or None
 
     def _trading_spans(self, after: int, *, extended: bool) -> Iterator[Span]:
         searched_from = None
@@ -138,19 +149,9 @@ class SessionSchedule:
                     after = span.end
                     yield span
 
-    def _note(self, day: date) -> str | None:
-        special = self.calendar.special_day(day, self.zone)
-        changes = {
-            "holiday": special.closed,
-            "late open": special.late_open is not None,
-            "early close": special.early_close is not None,
-        }
-        change = " and ".join(name for name, applies in changes.items() if applies).capitalize()
-        return ": ".join(filter(None, (change, special.description))) or None
-
     def _why_closed(self, time: int, following: Span | None) -> str | None:
         today = wall_clock(time, self.zone).date()
-        if note := self._note(today):
+        if note := self.note_on(today):
             return note
         if following is None or following.session is None:
             return None

@@ -58,6 +58,10 @@ _SESSIONS = {
 }
 _MAINTENANCE = {"GLBX": [MaintenanceWindow(day=day, start_time="16:00", end_time="17:00") for day in WEEK[:4]]}
 
+ROUND_THE_CLOCK = SessionSchedule(
+    timezone="UTC", regular_sessions=[_session("Regular", "0:00", "24:00", active_days=WEEK)]
+)
+
 
 def venue_schedule(venue: str) -> SessionSchedule | None:
     """The built-in schedule of a venue, by MIC or common name (`XNYS`, `NYSE`), or None if there is none."""
@@ -93,9 +97,6 @@ def _combine(mic: str, own: SessionSchedule | None, override: MarketCalendar | N
     calendar = built_in.calendar if built_in else MarketCalendar()
     for layer in (override, own.calendar if own else None):
         calendar = calendar.overridden_by(layer) if layer else calendar
-    if hours := own or built_in:
+    if hours := own or built_in or (ROUND_THE_CLOCK if override else None):
         return hours if hours.calendar == calendar else attrs.evolve(hours, calendar=calendar)
-    if override is None:
-        return None
-    all_day = _session("Regular", "00:00", "24:00", active_days=WEEK)
-    return SessionSchedule(timezone="UTC", regular_sessions=[all_day], calendar=calendar)
+    return None

@@ -78,6 +78,8 @@ def parse_time_of_day(value: object) -> time:
 def parse_zone_name(value: object) -> str:
     """The IANA name of a zone, in its proper letter case."""
     name = str(value).strip()
+    if name == "UTC":
+        return name
     if "/" in name and name.istitle():  # The usual spelling needs no listing of the zone database.
         try:
             return ZoneInfo(name).key

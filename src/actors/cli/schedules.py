@@ -1,0 +1,52 @@
+"""Finds the schedule that `actors session` and `actors calendar` are asked about."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from actors.cli.output import console, text
+from actors.kernel.errors import InputError, unknown
+from actors.kernel.times import to_datetime
+from actors.sessions import SessionSchedule, load_calendars, schedule_for
+from actors.sessions.calendar import NO_BASE
+from actors.sessions.markets import ALIASES, ZONES
+from actors.sessions.published import published_years
+
+SymbolsOption = Annotated[
+    Path | None, typer.Option("--symbols", metavar="FILE", help="Symbol definitions in TOML. Not needed for a venue.")
+]
+CalendarsOption = Annotated[
+    list[Path] | None,
+    typer.Option("--calendars", metavar="FILE", help="Your own holidays and short days, in TOML or CSV. Repeatable."),
+]
+EncodingOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The code page of a CSV calendar that is not Unicode, like cp1252.")
+]
+
+
+def find_schedule(
+    name: str, symbols: Path | None, calendars: list[Path] | None, encoding: str | None
+) -> tuple[str, SessionSchedule | None]:
+    """The full name and the schedule of a symbol in the `symbols` file or, without one, of `VENUE` or `PRODUCT.VENUE`."""
+    overrides = load_calendars(*calendars or (), encoding=encoding)
+    if symbols:
+        from actors.instruments import load_symbols
+
+        definition = load_symbols(symbols, calendars=overrides).find(name)
+        return definition.id, definition.schedule
+    product, _, venue = name.rpartition(".")
+    if schedule := schedule_for(venue, None, product, overrides=overrides):
+        return name.upper(), schedule
+    raise InputError(f"{unknown('venue', venue, [*ZONES, *ALIASES])}\n  For a symbol, add --symbols FILE.")
+
+
+def warn_of_unknown_holidays(schedule: SessionSchedule, *years: int) -> None:
+    base = schedule.calendar.base
+    if base and base != NO_BASE and any(year not in (known := published_years(base)) for year in years):
+        warning = f"warning: the holidays of {base} are known only from {known[0]} to {known[-1]}"
+        console(stderr=True).print(text(warning, "yellow"))
+
+
+def local_time(time: int, schedule: SessionSchedule, pattern: str) -> str:
+    return to_datetime(time).astimezone(schedule.zone).strftime(pattern)
