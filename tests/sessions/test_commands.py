@@ -35,6 +35,13 @@ def test_overrides_reach_a_product_with_or_without_a_symbols_file(tmp_path):
     assert json_lines("session", "cl.glbx", *options, cwd=tmp_path) == expected
 
 
+def test_a_misspelt_venue_in_a_calendar_gets_a_warning(tmp_path):
+    (tmp_path / "days.csv").write_text("venue,date,type\nNYES,2027-01-19,holiday\n")
+    result = actors("session", "NYSE", "--calendars", tmp_path / "days.csv")
+    assert result.returncode == 0
+    assert "calendar not used: unknown venue 'NYES'; did you mean 'NYSE'" in result.stderr
+
+
 def test_calendar_includes_both_ends():
     assert json_lines("calendar", "XNYS", "--from", "2026-11-25", "--to", "2026-11-27") == [
         {"date": "2026-11-25", "open": "2026-11-25T14:30:00Z", "close": "2026-11-25T21:00:00Z"},

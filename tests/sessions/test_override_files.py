@@ -56,6 +56,7 @@ def test_encodings_and_line_ends(tmp_path, name, text, newline, encoding):
         CSV.replace("NYSE", "xnys", 1).replace("early_close", "Early Close").replace(",type", ",Calendar Type"),
         CSV.replace("2027-03-15", "15.03.2027").replace("13:30", "1:30:00 PM"),
         CSV + CSV,
+        CSV.replace("description", "description,Checked by").replace("NYSE", "\uff2eYSE"),
     ],
 )
 def test_csv_as_people_type_it(tmp_path, text):
@@ -74,6 +75,7 @@ def test_a_code_page_must_be_named(tmp_path):
     [
         ("product", "prodcut", "unknown column 'prodcut'; did you mean 'product'"),
         ("venue,", "", "line 1: the header lacks the column venue"),
+        ("GLBX", "CLH7.GLBX", "line 4: 'CLH7.GLBX' is not a venue"),
         ("GLBX", "", "line 4: the venue is missing"),
         ("holiday", "holliday", "line 2: unknown EntryType 'holliday'; did you mean 'holiday'"),
         ("11:00", "", "line 3: late_open needs a time"),

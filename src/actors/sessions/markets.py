@@ -1,5 +1,7 @@
 """The names and time zones of the venues whose hours are built in."""
 
+import unicodedata
+
 ZONES = {
     "XNYS": "America/New_York",
     "XNAS": "America/New_York",
@@ -31,5 +33,5 @@ ALIASES = {
 
 def canonical_venue(venue: str) -> str:
     """The MIC of a built-in venue, by any of its names. Other names only become upper case."""
-    name = venue.strip().upper()
+    name = unicodedata.normalize("NFKC", venue).strip().upper()
     return ALIASES.get(name, name)

@@ -1,19 +1,18 @@
 """Reads calendar overrides from TOML and CSV files."""
 
 import os
-from typing import Any
 
 from actors.kernel.errors import InputError, brief, unknown
 from actors.kernel.files import FilePath, naming, read_toml
 from actors.kernel.tables import Row, read_table
 from actors.sessions.calendar import CalendarEntry, EntryType, MarketCalendar
 from actors.sessions.markets import canonical_venue
-from actors.sessions.overrides import CalendarOverride, CalendarOverrides
+from actors.sessions.overrides import CalendarOverride, CalendarOverrides, check_venue
 from actors.sessions.wall import parse_date, parse_time_of_day
 
 _REQUIRED = ("venue", "date", "type")
 _OPTIONAL = ("time", "product", "description")
-_ALIASES = {"calendar_type": "type", "mic": "venue", "symbol": "product", "name": "description", "note": "description"}
+_ALIASES = {"calendar_type": "type", "mic": "venue", "symbol": "product", "name": "description"}
 _TIMED = (EntryType.EARLY_CLOSE, EntryType.LATE_OPEN)
 
 
@@ -31,7 +30,7 @@ def load_calendars(*paths: FilePath, encoding: str | None = None) -> CalendarOve
 def _read_toml(path: FilePath) -> list[CalendarOverride]:
     from actors.sessions.config import structure_calendar_file
 
-    document: dict[str, Any] = read_toml(path)
+    document = read_toml(path)
     with naming(os.fspath(path)):
         return structure_calendar_file(document)
 
@@ -40,7 +39,7 @@ def _read_csv(path: FilePath, encoding: str | None) -> list[CalendarOverride]:
     table = read_table(path, _REQUIRED, _OPTIONAL, aliases=_ALIASES, encoding=encoding)
     days: dict[tuple[str, str], dict[object, list[CalendarEntry]]] = {}
     with naming(os.fspath(path)):
-        if table.ignored:  # A misspelt "product" would otherwise close the whole venue.
+        if table.ignored and "product" not in table.columns:  # A misspelt "product" would close the whole venue.
             raise InputError(unknown("column", table.ignored[0], (*_REQUIRED, *_OPTIONAL)))
         for row in table.rows:
             with naming(f"line {row.line}"):
@@ -58,6 +57,7 @@ def _entry(row: Row) -> CalendarEntry:
     for column in _REQUIRED:
         if not row.cells[column]:
             raise InputError(f"the {column} is missing")
+    check_venue(row.cells["venue"])
     kind, time = EntryType(row.cells["type"]), row.cells["time"]
     if kind in _TIMED and not time:
         raise InputError(f"{kind} needs a time, such as 13:00")

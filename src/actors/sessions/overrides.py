@@ -1,8 +1,11 @@
 """Users' corrections to calendars, per venue or per product."""
 
+import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from actors.kernel.errors import InputError, brief
 from actors.sessions.calendar import MarketCalendar
 from actors.sessions.markets import canonical_venue
 
@@ -46,5 +49,13 @@ class CalendarOverrides:
         return f"CalendarOverrides({list(self)!r})"
 
 
+def check_venue(venue: str) -> None:
+    """Any name may be a user's own venue, so only its form can be checked."""
+    if not venue.strip():
+        raise InputError("the venue is missing")
+    if not re.fullmatch(r"\w[\w -]*", canonical_venue(venue)):
+        raise InputError(f"{brief(venue)} is not a venue; write it like XNYS, and a symbol as the product")
+
+
 def _key(venue: str, product: str | None) -> tuple[str, str | None]:
-    return canonical_venue(venue), (product or "").strip().upper() or None
+    return canonical_venue(venue), unicodedata.normalize("NFKC", product or "").strip().upper() or None
