@@ -39,7 +39,7 @@ def test_a_misspelt_venue_in_a_calendar_gets_a_warning(tmp_path):
     (tmp_path / "days.csv").write_text("venue,date,type\nNYES,2027-01-19,holiday\n")
     result = actors("session", "NYSE", "--calendars", tmp_path / "days.csv")
     assert result.returncode == 0
-    assert "calendar not used: unknown venue 'NYES'; did you mean 'NYSE'" in result.stderr
+    assert "calendar not used: unknown venue 'NYES'; did you mean 'XNYS' or 'NYSE'" in result.stderr
 
 
 def test_calendar_includes_both_ends():
