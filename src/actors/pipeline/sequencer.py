@@ -1,6 +1,7 @@
 """Puts one numbered stream in order. docs/guarantees.md states the rules; this is their only implementation."""
 
 from collections import deque
+from operator import attrgetter
 
 import attrs
 from msgspec.structs import replace
@@ -114,10 +115,11 @@ class Sequencer:
         while held := self._held:
             assert self._last is not None
             head = held.peekitem(0)[1]
-            oldest = held[next(dict.__iter__(held))]  # The dict under a SortedDict keeps the order of arrival.
             if _first(head.update) <= self._last + 1:
                 self._release(held.popitem(0)[1].update, now, out)
-            elif snapshot := self._held_snapshot():
+                continue
+            oldest = min(held.values(), key=attrgetter("since"))
+            if snapshot := self._held_snapshot():
                 self._last = _first(snapshot) - 1
             elif not flush and now - oldest.since < self._patience.max_wait and len(held) <= self._patience.max_held:
                 self.deadline = oldest.since + self._patience.max_wait

@@ -6,7 +6,7 @@ from typing import Literal
 
 import trio
 
-from actors.instruments import Registry
+from actors.instruments import Registry, SymbolStore
 from actors.kernel.clock import Clock, SimulatedClock
 from actors.kernel.errors import ConfigurationError, brief, sole, unknown
 from actors.kernel.times import to_duration
@@ -22,6 +22,7 @@ async def open_runtime(
     providers: Iterable[Provider],
     *,
     registry: Registry | None = None,
+    store: SymbolStore | None = None,
     resync: Literal["auto", "manual"] = "auto",
     gap_wait: float | str = 0.15,
     gap_events: int = 200,
@@ -31,7 +32,8 @@ async def open_runtime(
     """Runs the providers under supervision for the length of the block. Leaving it stops every task, backlog or not.
 
     A stream waits `gap_wait` for a gap to fill, holding at most `gap_events`. With `resync="manual"`, a book that
-    fails a check stays frozen until `Runtime.reset_book`. A failure that supervision cannot mend is raised here.
+    fails a check stays frozen until `Runtime.reset_book`. Rolls are kept in `store`.
+    A failure that supervision cannot mend is raised here.
     """
     if resync not in ("auto", "manual"):
         raise ConfigurationError(unknown("resync mode", resync, ("auto", "manual")))
@@ -41,6 +43,7 @@ async def open_runtime(
         clock=chosen,
         telemetry=Telemetry(chosen),
         registry=Registry() if registry is None else registry,
+        store=store,
         patience=Patience(to_duration(gap_wait), gap_events),
         manual_resync=resync == "manual",
         ends_with_recordings=clock is None,

@@ -5,7 +5,7 @@ from itertools import count
 
 import attrs
 
-from actors.instruments import Registry
+from actors.instruments import Registry, SymbolStore
 from actors.kernel.clock import Clock
 from actors.kernel.errors import describe
 from actors.kernel.supervisor import Budget, Failure, Strategy, Supervisor
@@ -23,6 +23,7 @@ class Services:
     clock: Clock
     telemetry: Telemetry
     registry: Registry
+    store: SymbolStore | None
     patience: Patience
     manual_resync: bool
     ends_with_recordings: bool  # False when the embedder brought the clock, and so decides when to finish.
