@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 from decimal import Decimal
-from functools import cached_property
-from typing import TYPE_CHECKING
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
@@ -219,16 +219,20 @@ def reference_pair(
         info=SymbolInfo(
             asset_class=asset_class, instrument_class=instrument_class, base_currency=base, quote_currency=quote
         ),
-        trading_specs=TradingSpecs(
-            tick_size=_rule(tick_size, "tick_size"),
-            lot_size=_rule(lot_size, "lot_size"),
-            min_quantity=_rule(min_quantity, "min_quantity"),
-            max_quantity=_rule(max_quantity, "max_quantity"),
-            min_notional=_rule(min_notional, "min_notional"),
+        trading_specs=_rules(
+            tick_size=tick_size,
+            lot_size=lot_size,
+            min_quantity=min_quantity,
+            max_quantity=max_quantity,
+            min_notional=min_notional,
         ),
         provider_mappings={provider: ProviderSymbol(raw_symbol)},
     )
 
 
-def _rule(value: DecimalLike | None, name: str) -> Decimal | None:
-    return None if value is None else to_decimal(value, name) or None
+@lru_cache(maxsize=1024, typed=True)  # A venue's thousands of pairs share a few hundred sets of rules.
+def _rules(**rules: DecimalLike | None) -> TradingSpecs:
+    given: dict[str, Any] = {
+        name: to_decimal(value, name) or None for name, value in rules.items() if value is not None
+    }
+    return TradingSpecs(**given)

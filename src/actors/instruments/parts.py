@@ -49,6 +49,14 @@ def _converting(_: type, fields: _Fields) -> _Fields:
     return [field if field.converter else field.evolve(converter=converter(field.type)) for field in fields]
 
 
+@attrs.frozen(repr=False)
+class _Part:
+    def __repr__(self) -> str:
+        """Only what is stated, which is a few fields of dozens."""
+        values = ((field.name, getattr(self, field.name)) for field in attrs.fields(type(self)))
+        return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in values if value is not None)})"
+
+
 def _require_positive(part: object, *names: str, or_zero: bool = False) -> None:
     for name in names:
         value = getattr(part, name)
@@ -66,8 +74,8 @@ def _code(text: str | None) -> str | None:
     return text and text.strip().upper()
 
 
-@attrs.frozen(kw_only=True, field_transformer=_converting)
-class SymbolInfo:
+@attrs.frozen(kw_only=True, field_transformer=_converting, repr=False)
+class SymbolInfo(_Part):
     """What the instrument is. `asset` is the product's root, such as ES."""
 
     asset: str | None = None
@@ -96,8 +104,8 @@ class RateLimits:
         _require_positive(self, "requests_per_second", "requests_per_minute", "orders_per_second")
 
 
-@attrs.frozen(kw_only=True)
-class VenueConfig:
+@attrs.frozen(kw_only=True, repr=False)
+class VenueConfig(_Part):
     """Where the instrument is listed."""
 
     mic_code: str | None = attrs.field(default=None, converter=_code)
@@ -131,8 +139,8 @@ class TickBand:
         _require_positive(self, "tick_size")
 
 
-@attrs.frozen(kw_only=True, field_transformer=_converting)
-class TradingSpecs:
+@attrs.frozen(kw_only=True, field_transformer=_converting, repr=False)
+class TradingSpecs(_Part):
     """What an order must respect. Fees are fractions of the notional; a negative fee is a rebate."""
 
     tick_size: Decimal | None = None
@@ -194,8 +202,8 @@ class RollRule:
         _require_positive(self, "rank", or_zero=True)
 
 
-@attrs.frozen(kw_only=True, field_transformer=_converting)
-class ContractSpec:
+@attrs.frozen(kw_only=True, field_transformer=_converting, repr=False)
+class ContractSpec(_Part):
     """The terms of a future or an option."""
 
     activation: Timestamp | None = None

@@ -37,10 +37,11 @@ class Registry:
         self._definitions: list[SymbolDefinition] = []
         self._symbol_ids: dict[str, int] = {}
         self._index = Index()
-        self._real_venues: set[str] = set()
+        self._real_venues = {venue_key(each.source) for each in catalog.symbols if each.source}
         self._tickers: tuple[AssetTable | None, dict[int | None, list[SymbolDefinition]]] | None = None
         for definition in catalog.symbols:  # Each under its own id, so that a store's numbering is kept.
             self._put(self._symbol_ids.get(definition.id), definition)
+        self._hand_over_reports(self._definitions.copy())
 
     def __len__(self) -> int:
         return len(self._definitions)
@@ -66,7 +67,7 @@ class Registry:
         """
         batch = [definitions] if isinstance(definitions, SymbolDefinition) else list(definitions)
         with self._lock:
-            return [self._put(self._home_of(definition), definition) for definition in batch]
+            return [self._add(definition) for definition in batch]
 
     def register(self, venue: str, raw_symbol: str) -> int:
         """The id of a symbol, which is added with nothing stated if it is new."""
@@ -158,11 +159,7 @@ class Registry:
         A real venue never gets the pair of another.
         """
         with self._lock:
-            named = self._named(symbol)
-            found = [each for each in named if each.mapping(provider)]
-            found = found or [each for each in named if each.is_on(provider)]
-            found = found or [each for each in named if self._may_borrow(provider, symbol, each)]
-        return preferred(found, symbol)
+            return self._choose(provider, symbol, self._named(symbol))
 
     def to_provider(self, provider: str, symbol: str) -> str | None:
         """The provider's raw symbol for an event symbol. None leaves the spelling to the provider."""
@@ -220,16 +217,39 @@ class Registry:
         key = venue_key(provider)
         return not (key in self._real_venues or is_known_pair_venue(provider) or self._index.get(By.VENUE, key))
 
-    def _home_of(self, definition: SymbolDefinition) -> int | None:
-        """A provider's row belongs with the user's definition that `lookup` gives, even if their ids differ."""
-        if (symbol_id := self._symbol_ids.get(definition.id)) or definition.source is None:
+    def _choose(self, provider: str, symbol: str, named: list[SymbolDefinition]) -> SymbolDefinition | None:
+        found = [each for each in named if each.mapping(provider)]
+        found = found or [each for each in named if each.is_on(provider)]
+        found = found or [each for each in named if self._may_borrow(provider, symbol, each)]
+        return preferred(found, symbol)
+
+    def _add(self, definition: SymbolDefinition) -> int:
+        symbol_id = self._symbol_ids.get(definition.id)
+        if definition.source:
+            self._real_venues.add(venue_key(definition.source))
+            return self._put(self._owner_of(definition) or symbol_id, definition)
+        symbol_id = self._put(symbol_id, definition)
+        self._hand_over_reports(self._named(definition.symbol) + self._named(definition.raw_symbol))
+        return symbol_id
+
+    def _owner_of(self, report: SymbolDefinition) -> int | None:
+        """The user's definition of what a provider reports. Their ids may differ, as BTC-USD.KRAKEN and its BTC/USD."""
+        assert report.source
+        symbol_id = self._symbol_ids.get(report.id)
+        if symbol_id and self._definitions[symbol_id - 1].source is None:
             return symbol_id
-        self._real_venues.add(venue_key(definition.source))
-        for name in dict.fromkeys((definition.raw_symbol, definition.symbol)):
-            own = self.lookup(definition.source, name)
-            if own and own.source is None and same_instrument(own, definition, definition.source):
+        for name in dict.fromkeys((report.raw_symbol, report.symbol)):
+            own = self._choose(report.source, name, [each for each in self._named(name) if each.source is None])
+            if own and same_instrument(own, report, report.source):
                 return self._symbol_ids[own.id]
         return None
+
+    def _hand_over_reports(self, definitions: list[SymbolDefinition]) -> None:
+        """Copies reports that came first to the user's later definitions, which then outrank them in `lookup`."""
+        for definition in definitions:
+            for report in self._sources[self._symbol_ids[definition.id] - 1] if definition.source else ():
+                if owner := self._owner_of(report):
+                    self._put(owner, report)
 
     def _put(self, symbol_id: int | None, definition: SymbolDefinition) -> int:
         old = None
@@ -245,11 +265,8 @@ class Registry:
         else:
             self._sources.append(sources)
             self._definitions.append(new)
-            symbol_id = len(self._definitions)
-        self._symbol_ids[definition.id] = symbol_id
+            symbol_id = self._symbol_ids[new.id] = len(self._definitions)
         self._index.move(symbol_id, old, new)
-        if definition.source:
-            self._real_venues.add(venue_key(definition.source))
         self._tickers = None
         return symbol_id
 
