@@ -200,6 +200,7 @@ def test_reports_of_other_markets_stay_apart(registry):
     assert registry.add(reference_pair("newex", "ETHEUR", "ETH", "EUR", lot_size=7)) == [4]
     assert registry.add(reference_pair("kraken", "PF", "ETH", "EUR", instrument_class=InstrumentClass.PERPETUAL)) == [5]
     assert registry.find("ETH/EUR.KRAKEN").provider_mappings == {}
+    assert registry.add(reference_pair("kraken", "ETH/EUR", "ETH", "EUR")) == [1]
     assert registry.lookup("kraken", "ETH-EUR").id == "ETH/EUR.KRAKEN"
 
 

@@ -12,7 +12,7 @@ from actors.instruments.catalog import Catalog
 from actors.instruments.continuous import ContinuousSpec, split_continuous
 from actors.instruments.defaults import Defaults, SymbolDefaults
 from actors.instruments.definition import SymbolDefinition
-from actors.instruments.kinds import AssetClass, RollMethod
+from actors.instruments.kinds import AssetClass, RollMethod, SymbolStatus
 from actors.instruments.mitch import format_ticker_id, parse_ticker_id
 from actors.instruments.names import split_id, venue_key, venue_name
 from actors.instruments.parts import ContractSpec, ProviderSymbol, TradingSpecs, VenueConfig
@@ -20,7 +20,7 @@ from actors.kernel.config import make_converter, structure, table_hook
 from actors.kernel.errors import InputError, brief, unknown
 from actors.kernel.files import naming
 from actors.kernel.times import Timestamp, format_time
-from actors.sessions import SessionSchedule, venue_schedule
+from actors.sessions import CalendarOverrides, SessionSchedule, venue_schedule
 from actors.sessions.config import register_hooks, structure_calendars
 
 T = TypeVar("T")
@@ -58,7 +58,9 @@ def structure_catalog(document: Table) -> Catalog:
     return Catalog(
         symbols=_entries(document, "symbols", SymbolDefinition),
         continuous_contracts=_entries(document, "continuous_contracts", ContinuousSpec),
-        calendars=tuple(structure_calendars(document["calendars"])) if "calendars" in document else (),
+        calendars=tuple(
+            CalendarOverrides(structure_calendars(document["calendars"]) if "calendars" in document else ())
+        ),
         defaults=_defaults(document.get("defaults", {})),
     )
 
@@ -152,12 +154,15 @@ def _symbol_table(table: Table) -> Table:
         _settle(table, "venue", venue, "the id", lambda name: str(name).strip().upper())
     elif "raw_symbol" not in table or "venue" not in table:
         raise InputError('needs an id such as "AAPL.NYSE", or a symbol and a venue')
-    if "ticker_id" in table:
-        with naming("ticker_id"):
-            table["ticker_id"] = parse_ticker_id(str(table["ticker_id"]))
-    if "provider_mappings" in table:
-        with naming("provider_mappings"):
-            table["provider_mappings"] = _folded(table["provider_mappings"])
+    readers: dict[str, Callable[[Any], object]] = {
+        "status": SymbolStatus,
+        "ticker_id": lambda value: parse_ticker_id(str(value)),
+        "provider_mappings": _folded,
+    }
+    for key, read in readers.items():
+        if key in table:
+            with naming(key):
+                table[key] = read(table[key])
     return table
 
 
