@@ -23,9 +23,9 @@ def make_converter() -> cattrs.Converter:
     Keys match in any letter case. Fields typed `Timestamp` and `Duration` read times and text such as `10s`.
     """
     converter = cattrs.Converter(forbid_extra_keys=True)
-    converter.register_structure_hook_func(lambda kind: kind is str, _of_kind(str, "text in quotes"))
-    converter.register_structure_hook_func(lambda kind: kind is bool, _of_kind(bool, "true or false"))
-    converter.register_structure_hook_func(lambda kind: kind is int, _of_kind(int, "a whole number"))
+    converter.register_structure_hook(str, _of_kind(str, "text in quotes"))
+    converter.register_structure_hook(bool, _of_kind(bool, "true or false"))
+    converter.register_structure_hook(int, _of_kind(int, "a whole number"))
     converter.register_structure_hook(Decimal, lambda value, _: to_decimal(value))
     converter.register_unstructure_hook(Decimal, plain)
     converter.register_structure_hook_func(lambda kind: kind == Timestamp, lambda value, _: parse_time(value))
@@ -69,10 +69,10 @@ def table_hook(kind: type[T], converter: cattrs.Converter) -> Callable[[Any, Any
 
 
 def _of_kind(kind: type[T], wanted: str) -> Callable[[Any, Any], T]:
-    def hook(value: Any, _: Any) -> T:
+    def hook(value: Any, asked: Callable[[Any], T]) -> T:
         if not isinstance(value, kind) or (isinstance(value, bool) and kind is not bool):
             raise InputError(f"expected {wanted}, not {brief(str(value) if isinstance(value, Decimal) else value)}")
-        return value
+        return value if asked is kind else asked(value)  # Text enums come here too.
 
     return hook
 
