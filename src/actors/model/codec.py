@@ -77,6 +77,11 @@ def from_plain(table: object, kind: type[S]) -> S:
     return kind(**values)
 
 
+def field_names(kind: type[Struct]) -> list[str]:
+    """The keys that `to_plain` gives."""
+    return [name for name, _ in _writers(kind)]
+
+
 def _payload_class(table: dict[str, Any], envelope: type[Struct]) -> type[Struct]:
     if envelope is ControlMessage:
         if (name := str(table.get("type"))) not in _COMMANDS:

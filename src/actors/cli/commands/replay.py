@@ -1,0 +1,108 @@
+"""`actors replay`: plays recordings through the runtime."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import attrs
+import trio
+import typer
+from rich.progress import Progress
+
+from actors.cli.output import JsonFlag, console, print_json, text
+from actors.cli.summary import Summary
+from actors.instruments import Registry, load_symbols
+from actors.kernel.errors import InputError
+from actors.kernel.files import naming
+from actors.kernel.times import parse_duration
+from actors.model.codec import to_plain
+from actors.model.events import Event, EventType
+from actors.model.telemetry import Metrics, TelemetryEvent, TelemetryType
+from actors.providers.replay import Replay
+from actors.runtime.consumer import Consumer
+from actors.runtime.opening import open_runtime
+
+app = typer.Typer()
+
+_WARNINGS_SHOWN = 20
+
+
+@app.command()
+def replay(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Captures or DBN files, played as one.")],
+    types: Annotated[str, typer.Option(metavar="A,B", help="Only these event types.")] = "",
+    merge: Annotated[bool, typer.Option("--merge", help="Merge each symbol that several providers have.")] = False,
+    bars: Annotated[str | None, typer.Option(metavar="1m", help="Also build bars of this length from trades.")] = None,
+    symbols: Annotated[Path | None, typer.Option(help="A symbols file, for trading hours.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Play recordings through the runtime, and sum up what a consumer got."""
+    with naming("--types"):
+        kinds = [EventType(name.strip()) for name in types.split(",") if name.strip()]
+    with naming("--bars"):
+        parse_duration(bars or "0")
+    job = _Job(Replay(*files, batch=True), kinds, merge, bars, load_symbols(symbols) if symbols else None)
+    if as_json:
+        trio.run(job.run, lambda event: print_json(to_plain(event)))
+        return
+    summary, errors = Summary(), console(stderr=True)
+    try:
+        with Progress(console=errors, transient=True, disable=not errors.is_terminal) as progress:
+            bar = progress.add_task("Replaying", total=1.0)
+            job.on_progress = lambda share: progress.update(bar, completed=share)
+            trio.run(job.run, summary.add)
+    finally:
+        if job.metrics:  # Also after a cut-off file: what came before the cut was delivered.
+            summary.show(console(), job.metrics)
+
+
+@attrs.define
+class _Job:
+    recording: Replay
+    types: list[EventType]
+    merge: bool
+    bars: str | None
+    registry: Registry | None
+    on_progress: Callable[[float], None] = lambda share: None
+    metrics: Metrics | None = None
+    _warnings: int = 0
+
+    async def run(self, deliver: Callable[[Event], None]) -> None:
+        async with open_runtime([self.recording], registry=self.registry) as runtime, trio.open_nursery() as nursery:
+            runtime._services.telemetry.taps.append(self._warn)
+            consumer = await runtime.consumer("replay")
+            await self._subscribe(consumer)
+            self.metrics = runtime.metrics
+            nursery.start_soon(self._show_progress)
+            async for event in consumer:
+                deliver(event)
+            nursery.cancel_scope.cancel()
+
+    async def _subscribe(self, consumer: Consumer) -> None:
+        providers: dict[str, list[str]] = {}
+        for part in self.recording.expand():
+            for symbol in part.symbols:
+                providers.setdefault(symbol, []).append(part.name)
+        if not providers:
+            raise InputError(f"{self.recording!r}: the header lists no instruments")
+        if self.merge and all(len(names) < 2 for names in providers.values()):
+            raise InputError("--merge needs a symbol that two providers have; give recordings of two venues")
+        for symbol, names in providers.items():
+            merged = self.merge and len(names) > 1
+            await consumer.subscribe(symbol, names, self.types, merged=merged)
+            if self.bars:
+                await consumer.subscribe(symbol, names, bars=self.bars, merged=merged)
+
+    async def _show_progress(self) -> None:
+        while True:
+            self.on_progress(self.recording.progress)
+            await trio.sleep(0.1)
+
+    def _warn(self, event: TelemetryEvent) -> None:
+        if event.type is TelemetryType.FRAME_UNDECODABLE and self._warnings < _WARNINGS_SHOWN:
+            self._warnings += 1
+            place = ": ".join(
+                f"{'line ' * (key == 'line')}{event.metadata[key]}" for key in ("file", "line") if key in event.metadata
+            )
+            warning = f"warning: {place}: undecodable frame skipped: {event.metadata['reason']}"
+            console(stderr=True).print(text(warning, "yellow"), soft_wrap=True)

@@ -1,0 +1,95 @@
+"""Reads a scenario file, and finds all that is wrong with it before anything runs."""
+
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+
+import cattrs
+
+from actors.kernel.config import make_converter, structure
+from actors.kernel.errors import InputError, brief, unknown
+from actors.kernel.files import FilePath, naming, read_toml
+from actors.kernel.times import DAY, NEVER
+from actors.scenario.emitting import Emitter
+from actors.scenario.expectations import check_patterns
+from actors.scenario.format import MAX_SCENARIO_BYTES, MAX_STEPS, SCENARIO_VERSION, Scenario, StreamsSpec, Table
+
+
+def load_scenario(path: FilePath) -> Scenario:
+    return scenario_from(read_toml(path, max_bytes=MAX_SCENARIO_BYTES), Path(path))
+
+
+def scenario_from(table: Table, path: Path) -> Scenario:
+    """`path` names the scenario in messages, and the files that it refers to are found beside it."""
+    with naming(path):
+        if table.get("version", SCENARIO_VERSION) != SCENARIO_VERSION:
+            raise InputError(f"scenario version {brief(table['version'])} is not one that this release reads (1)")
+        scenario = structure(_converter(), table, Scenario)
+        object.__setattr__(scenario, "path", path)
+        _check_references(scenario)
+        _check_steps(scenario)
+    return scenario
+
+
+@cache
+def _converter() -> cattrs.Converter:
+    converter = make_converter()
+    converter.register_structure_hook_func(lambda kind: kind == Table, lambda value, _: _table(value))
+    return converter
+
+
+def _table(value: object) -> Table:
+    if not isinstance(value, dict):
+        raise InputError(f"expected a table in {{braces}}, not {brief(value)}")
+    return value
+
+
+def _check_references(scenario: Scenario) -> None:
+    providers = _distinct("provider", (provider.name for provider in scenario.providers))
+    consumers = _distinct("consumer", (consumer.id for consumer in scenario.consumers))
+    if not providers:
+        raise InputError('a scenario needs at least one provider: add [[providers]] with name = "a"')
+    for index, consumer in enumerate(scenario.consumers, 1):
+        for position, streams in enumerate(consumer.subscribe, 1):
+            with naming(f"consumers[{index}].subscribe[{position}]"):
+                _check_streams(streams, providers)
+    for index, step in enumerate(scenario.steps, 1):
+        with naming(f"steps[{index}]"):
+            _check_name("provider", step.provider, providers)
+            _check_name("consumer", step.consumer, consumers)
+            _check_streams(step.subscribe or step.unsubscribe, providers)
+    for index, expectation in enumerate(scenario.expect, 1):
+        with naming(f"expect[{index}]"):
+            _check_name("consumer", expectation.consumer, consumers)
+            check_patterns(expectation)
+
+
+def _check_steps(scenario: Scenario) -> None:
+    if (total := sum(step.repeat for step in scenario.steps)) > MAX_STEPS:
+        raise InputError(f"{total:,} steps, with repeats, are more than the limit of {MAX_STEPS:,}")
+    length = max([scenario.until, *(step.at + step.every * (step.repeat - 1) for step in scenario.steps)])
+    if scenario.start + length >= NEVER - 36_500 * DAY:
+        raise InputError("the scenario runs past the year 2162")
+    for index, step in enumerate(scenario.steps, 1):
+        if step.emit is not None:
+            with naming(f"steps[{index}].emit"):
+                Emitter({}).update(step.emit, scenario.start + step.at)
+
+
+def _distinct(what: str, names: Iterable[str]) -> set[str]:
+    seen: set[str] = set()
+    for name in names:
+        if name in seen:
+            raise InputError(f"two {what}s are named {name!r}")
+        seen.add(name)
+    return seen
+
+
+def _check_name(what: str, name: str | None, known: set[str]) -> None:
+    if name is not None and name not in known:
+        raise InputError(unknown(what, name, known))
+
+
+def _check_streams(streams: StreamsSpec | None, providers: set[str]) -> None:
+    for name in streams.providers if streams else ():
+        _check_name("provider", name, providers)
