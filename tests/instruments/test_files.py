@@ -109,9 +109,10 @@ def test_encodings_and_line_ends(tmp_path, sample, encoding, line_end):
         lambda text: re.sub(r"(?<== )(\d+\.\d+|[\dT:-]{8,})", r'"\1"', text),
         lambda text: text.replace("tick_size", "min_price_increment").replace("lot_size", "min_lot_size"),
         lambda text: text.replace('id = "MSFT.NASDAQ"', 'symbol = "MSFT"\nvenue = "Nasdaq"'),
+        lambda text: text.replace('id = "MSFT.NASDAQ"', 'id = "MSFT.Nasdaq"\nsymbol = "msft"\nvenue = "nasdaq"'),
         lambda text: text.replace('"Future"', '"F"').replace("expiration", "expiry"),
     ],
-    ids=["capital keys", "small values", "quoted", "Databento's keys", "no id", "letters"],
+    ids=["capital keys", "small values", "quoted", "Databento's keys", "no id", "id and symbol", "letters"],
 )
 def test_other_spellings_load_the_same(written, sample, retype):
     assert retype(SAMPLE) != SAMPLE
@@ -156,6 +157,7 @@ def test_a_fault_names_file_entry_and_cause(written, lines, message):
         ('[[symbols]]\nid = "AAPL"', "must be SYMBOL.VENUE"),
         ('[[symbols]]\nsymbol = "AAPL"', "needs an id"),
         ('[[symbols]]\nsymbol = "ES"\nvenue = "GLBX.MDP3"', "must not contain a dot"),
+        ("# Nothing yet", "the file is empty"),
         ("version = 2", "version 1, not '2'"),
         ("[defaults.venues.NYSE]\n[defaults.venues.XNYS]", "another name for NYSE"),
         ("[defaults.venues.X.trading_specs]\nlot_size = -1", "defaults.venues.x: trading_specs: lot_size must be"),

@@ -211,6 +211,13 @@ def test_defaults_fill_a_providers_symbols(registry):
     assert found.trading_specs.tick_size is None
 
 
+def test_defaults_outrank_a_provider_only_on_the_users_symbols(registry):
+    registry.add(
+        defined(f"{name}.XNAS", {"lot_size": 100}, {"asset_class": "Equity"}, source="p") for name in ("MSFT", "AMD")
+    )
+    assert [registry.lookup("p", name).trading_specs.lot_size for name in ("MSFT", "AMD")] == [1, 100]
+
+
 def test_floats_are_refused():
     reference_pair("v", "AB", "A", "B", tick_size=Decimal("0.5"))
     for build in (lambda: reference_pair("v", "AB", "A", "B", tick_size=0.5), lambda: TradingSpecs(tick_size=0.5)):

@@ -150,8 +150,8 @@ def _symbol_table(table: Table) -> Table:
             raise InputError(f"unknown key {key!r}")
     if "id" in table:
         raw_symbol, venue = split_id(_text(table, "id"))
-        _settle(table, "raw_symbol", raw_symbol, "the id")
-        _settle(table, "venue", venue, "the id", lambda name: str(name).strip().upper())
+        _settle(table, "raw_symbol", raw_symbol, "the id", _loosely)
+        _settle(table, "venue", venue, "the id", _loosely)
     elif "raw_symbol" not in table or "venue" not in table:
         raise InputError('needs an id such as "AAPL.NYSE", or a symbol and a venue')
     readers: dict[str, Callable[[Any], object]] = {
@@ -179,6 +179,10 @@ def _continuous_table(table: Table) -> Table:
                 raise InputError('takes one key, such as method = "BackAdjust"')
         _settle(table, "adjustment_method", adjustment["method"], "adjustment.method")
     return table
+
+
+def _loosely(name: object) -> str:
+    return str(name).strip().upper()
 
 
 def _text(table: Table, key: str) -> str:

@@ -49,6 +49,17 @@ class Defaults:
             return definition
         return attrs.evolve(definition, **_filled_parts(definition, shared))
 
+    def resolve(self, sources: Sequence[SymbolDefinition]) -> SymbolDefinition:
+        """One definition from several descriptions of an instrument. Earlier ones win.
+
+        On the user's own symbol the defaults outrank providers. On any other they only fill gaps: a default quote
+        currency must not rename a venue's pairs.
+        """
+        first, *reports = sources
+        if reports and first.source is None:
+            first = self.apply(first)
+        return self.apply(reduce(_fill_definition, reports, first))
+
     def updated(self, newer: Self) -> Self:
         """These defaults, with each scope that `newer` has replaced whole."""
         venues = {venue_key(venue): (venue, own) for each in (self, newer) for venue, own in each.venues.items()}
@@ -57,11 +68,6 @@ class Defaults:
             venues=dict(venues.values()),
             overall=newer.overall or self.overall,
         )
-
-
-def merge_sources(sources: Sequence[SymbolDefinition]) -> SymbolDefinition:
-    """One definition from several descriptions of an instrument. Earlier ones win."""
-    return reduce(_fill_definition, sources)
 
 
 def _fill_definition(stated: SymbolDefinition, fallback: SymbolDefinition) -> SymbolDefinition:

@@ -8,6 +8,7 @@ import attrs
 from actors.instruments.catalog import Catalog, combine
 from actors.instruments.registry import Registry
 from actors.instruments.stores.locations import is_store
+from actors.kernel.errors import InputError
 from actors.kernel.files import FilePath, naming, read_toml
 from actors.sessions import CalendarOverride, load_calendars
 
@@ -42,4 +43,6 @@ def _read_toml(path: str) -> Catalog:
 
     document = read_toml(path)
     with naming(path):
+        if not document:  # Without definitions, orders would go unchecked.
+            raise InputError("the file is empty; a symbols file holds [[symbols]] entries")
         return structure_catalog(document)

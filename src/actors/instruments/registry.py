@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 from actors.instruments.catalog import Catalog
 from actors.instruments.continuous import ContinuousSpec
-from actors.instruments.defaults import merge_sources
 from actors.instruments.definition import SymbolDefinition
 from actors.instruments.index import By, Index
 from actors.instruments.matching import is_venue_bound, preferred, same_instrument
@@ -22,8 +21,8 @@ _MAX_ID_DIGITS = 20
 class Registry:
     """Definitions by name, and by a dense id from 1 that never changes. Safe to use from threads.
 
-    A look-up takes the same time however many symbols there are. What the user stated comes before what a provider
-    reports, in whichever order they are added, and the defaults fill what is left.
+    A look-up takes the same time however many symbols there are. A symbol that the user defined keeps its values, its
+    defaults included, whatever a provider reports and whichever was added first.
     """
 
     def __init__(self, contents: Catalog | Iterable[SymbolDefinition] = ()) -> None:
@@ -257,7 +256,7 @@ class Registry:
         if symbol_id:
             old = self._definitions[symbol_id - 1]
             sources = _with_source(self._sources[symbol_id - 1], definition)
-        new = self._defaults.apply(merge_sources(sources))
+        new = self._defaults.resolve(sources)
         if self._calendars:
             new = new.with_calendars(self._calendars)
         if symbol_id:

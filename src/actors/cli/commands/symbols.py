@@ -46,8 +46,6 @@ def import_files(
 ) -> None:
     """Add files to a store, all or nothing. Symbols already there are replaced, and keep their ids."""
     catalog = combine(read_catalog(file, encoding=encoding) for file in files)
-    if catalog == combine([]):
-        raise InputError("nothing to import: the files hold no symbols, continuous contracts, calendars or defaults")
     tables = Tables.open(store, create=True)
     saved = tables.write_catalog(catalog)
     others = {"continuous_contracts": len(catalog.continuous_contracts), "calendars": len(catalog.calendars)}
