@@ -1,0 +1,1 @@
+"""The WebSocket client, REST client and rate budget that every venue shares."""

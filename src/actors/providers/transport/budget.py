@@ -1,0 +1,84 @@
+"""One venue's rate limits. Everything that talks to the venue from this process should draw on the same budget."""
+
+from collections import deque
+from collections.abc import Mapping
+
+import attrs
+import trio
+
+from actors.kernel.clock import Clock
+from actors.kernel.times import nanoseconds
+
+CONNECTS, MESSAGES, REQUESTS = "connects", "messages", "requests"
+
+
+@attrs.frozen
+class Limit:
+    """At most `amount` in any `seconds`."""
+
+    amount: int
+    seconds: float
+
+
+@attrs.define
+class _Window:
+    limit: Limit
+    spent: deque[tuple[int, int]] = attrs.Factory(deque)  # (when it stops counting, cost), soonest first.
+    total: int = 0
+    turn: trio.StrictFIFOLock = attrs.Factory(trio.StrictFIFOLock)
+
+    def room(self, now: int) -> int:
+        while self.spent and self.spent[0][0] <= now:
+            self.total -= self.spent.popleft()[1]
+        return self.limit.amount - self.total
+
+    def spend(self, cost: int, now: int) -> None:
+        self.spent.append((now + nanoseconds(self.limit.seconds), cost))
+        self.total += cost
+
+    def ready_at(self, cost: int, now: int) -> int:
+        short = min(cost, self.limit.amount) - self.room(now)
+        for expiry, freed in self.spent:
+            if short <= 0:
+                break
+            now, short = expiry, short - freed
+        return now
+
+
+class RateBudget:
+    """Sliding windows by kind of use, and one pause over all of them for when the venue says to slow down.
+
+    A kind without a limit obeys only the pause.
+    """
+
+    def __init__(self, limits: Mapping[str, Limit] | None = None) -> None:
+        self.paused_until = 0
+        self._windows = {kind: _Window(limit) for kind, limit in (limits or {}).items()}
+
+    def set_limit(self, kind: str, limit: Limit) -> None:
+        self._windows.setdefault(kind, _Window(limit)).limit = limit
+
+    def pause(self, seconds: float, now: int) -> None:
+        self.paused_until = max(self.paused_until, now + nanoseconds(seconds))
+
+    def observe(self, kind: str, used: int, now: int) -> None:
+        """Takes the venue's own count, which includes other programs at our address."""
+        if (window := self._windows.get(kind)) and (unseen := used - (window.limit.amount - window.room(now))) > 0:
+            window.spend(unseen, now)
+
+    def affords(self, kind: str, cost: int, now: int) -> bool:
+        """Whether the window has room, pause or no pause."""
+        return kind not in self._windows or self._windows[kind].room(now) >= cost
+
+    def ready_at(self, kind: str, cost: int, now: int) -> int:
+        window = self._windows.get(kind)
+        return max(self.paused_until, window.ready_at(cost, now) if window else now)
+
+    async def take(self, clock: Clock, kind: str, cost: int = 1) -> None:
+        """Waits, first come first served, until `cost` can be spent, and spends it. Cancelling spends nothing."""
+        window = self._windows.get(kind)
+        async with window.turn if window else trio.Lock():
+            while (due := self.ready_at(kind, cost, now := clock.now())) > now:
+                await clock.sleep_until(due)
+            if window:
+                window.spend(cost, now)
