@@ -15,10 +15,10 @@ from actors.model.updates import Update
 from actors.pipeline.outlet import MAX_KEPT_WHILE_ISOLATED, Outlet
 from actors.runtime.consumer import Consumer
 from actors.runtime.control import ControlBus
+from actors.runtime.desk import Desk
 from actors.runtime.hours import MarketHours
 from actors.runtime.reading import ConsumerOverrunError, Reading
 from actors.runtime.services import Services
-from actors.runtime.trading import Desk
 
 ABSENCE_SECONDS = 1.0  # How long a lossless consumer may stay out of its loop before others stop waiting for it.
 
@@ -40,7 +40,14 @@ class Consumers:
         self._stopped = False
 
     def open(
-        self, consumer_id: str, *, capacity: int, max_stall: int | None, lossless: bool, is_bot: bool = True
+        self,
+        consumer_id: str,
+        *,
+        capacity: int,
+        max_stall: int | None,
+        lossless: bool,
+        is_bot: bool = True,
+        manual: bool = False,
     ) -> Consumer:
         """A replay neither starts nor waits for a consumer that is not a bot, such as a paper venue's."""
         if self._stopped:
@@ -56,9 +63,9 @@ class Consumers:
         reading = Reading(outlet, self._clock, lambda: self._on_leave(consumer_id, seat))
         seat = self._seats[consumer_id] = _Seat(reading, is_bot)
         outlet.on_overrun = partial(self._on_overrun, consumer_id, seat)
-        reading.on_return = partial(self._on_return, seat)
+        reading.on_return = partial(self._on_return, consumer_id, seat)
         self._control.outlets[consumer_id] = outlet
-        self._desk.attach(consumer_id, reading)
+        self._desk.attach(consumer_id, reading, manual=manual)
         if is_bot:
             self._clock.watch(reading.reader)
         if self._ending:
@@ -129,7 +136,9 @@ class Consumers:
         seat.absent = seat.reading.reads == reads and reader.task is None and not reader.parked
         self._review()
 
-    def _on_return(self, seat: _Seat) -> None:
+    def _on_return(self, consumer_id: str, seat: _Seat) -> None:
+        if not seat.reading.outlet.closed:
+            self._desk.on_return(consumer_id)
         if seat.absent:
             seat.absent = False
             self._review()

@@ -1,26 +1,32 @@
 """Starts and stops a runtime."""
 
 from collections.abc import AsyncIterator, Iterable
-from contextlib import asynccontextmanager
-from typing import Literal
+from contextlib import AbstractContextManager, asynccontextmanager, closing, nullcontext
+from typing import TYPE_CHECKING, Literal
 
 import trio
 
 from actors.instruments import Registry, SymbolStore
 from actors.kernel.clock import Clock, SimulatedClock
 from actors.kernel.errors import ConfigurationError, brief, sole, unknown
+from actors.kernel.files import FilePath
 from actors.kernel.times import to_duration
 from actors.pipeline.sequencer import Patience
 from actors.pipeline.telemetry import Telemetry
 from actors.providers.base import Provider
+from actors.providers.execution import Venue
 from actors.runtime.runtime import Runtime
 from actors.runtime.services import Services
+
+if TYPE_CHECKING:
+    from actors.orders.journal import Journal
 
 
 @asynccontextmanager
 async def open_runtime(
-    providers: Iterable[Provider],
+    providers: Iterable[Provider | Venue],
     *,
+    journal: FilePath | None = None,
     registry: Registry | None = None,
     store: SymbolStore | None = None,
     resync: Literal["auto", "manual"] = "auto",
@@ -33,11 +39,14 @@ async def open_runtime(
 
     A stream waits `gap_wait` for a gap to fill, holding at most `gap_events`. With `resync="manual"`, a book that
     fails a check stays frozen until `Runtime.reset_book`. Rolls are kept in `store`.
+    Execution venues go in the same list. Their orders survive a restart if `journal` names a file.
     A failure that supervision cannot mend is raised here.
     """
     if resync not in ("auto", "manual"):
         raise ConfigurationError(unknown("resync mode", resync, ("auto", "manual")))
-    feeds = _expand(providers)
+    listed = list(providers)
+    feeds = _expand(each for each in listed if not isinstance(each, Venue))
+    venues = _check_venues([each for each in listed if isinstance(each, Venue)], feeds)
     chosen = clock or _choose_clock(feeds, seed)
     services = Services(
         clock=chosen,
@@ -48,12 +57,13 @@ async def open_runtime(
         manual_resync=resync == "manual",
         ends_with_recordings=clock is None,
     )
-    runtime = Runtime(feeds, services)
     try:
-        async with trio.open_nursery() as nursery:
-            nursery.start_soon(runtime._run)
-            yield runtime
-            nursery.cancel_scope.cancel()
+        with _open_journal(journal, venues) as opened:
+            runtime = Runtime(feeds, venues, opened, services)
+            async with trio.open_nursery() as nursery:
+                nursery.start_soon(runtime._run)
+                yield runtime
+                nursery.cancel_scope.cancel()
         return
     except BaseExceptionGroup as group:
         failure = sole(group)
@@ -75,6 +85,26 @@ def _expand(providers: Iterable[Provider]) -> list[Provider]:
                 raise ConfigurationError(f"two providers are named {name!r}; {hint}")
             feeds[name] = part
     return list(feeds.values())
+
+
+def _check_venues(venues: list[Venue], feeds: list[Provider]) -> list[Venue]:
+    names = [getattr(venue, "name", None) for venue in venues]
+    for venue, name in zip(venues, names, strict=True):
+        if not isinstance(name, str) or not name:
+            raise ConfigurationError(f"{type(venue).__name__} needs a name: that of its market data provider")
+        if names.count(name) > 1:
+            raise ConfigurationError(f"two venues take orders for {name!r}; keep one")
+        if venue.networked and any(feed.start_time is not None for feed in feeds):
+            raise ConfigurationError(f"a replay cannot send real orders to {name}; use Paper({name!r})")
+    return venues
+
+
+def _open_journal(path: FilePath | None, venues: list[Venue]) -> "AbstractContextManager[Journal | None]":
+    if path is None and not venues:
+        return nullcontext()
+    from actors.orders.journal import Journal
+
+    return closing(Journal(path))
 
 
 def _choose_clock(providers: list[Provider], seed: int | None) -> Clock:

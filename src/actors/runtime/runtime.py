@@ -1,25 +1,34 @@
 """The running tree, as its embedder sees it."""
 
 from collections.abc import Awaitable, Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Literal
 
 import attrs
 import trio
 
 from actors.instruments import Registry
 from actors.kernel.clock import Clock
+from actors.kernel.errors import InputError, brief, unknown
 from actors.kernel.supervisor import ActorStatus, Child, Restart
 from actors.kernel.times import HOUR, MILLISECOND, to_duration
 from actors.model.control import ControlAck, ControlMessage
 from actors.model.payloads import BboQuote
 from actors.model.telemetry import Metrics, TelemetryEvent
+from actors.orders.checks import Caps
 from actors.providers.base import Provider
+from actors.providers.execution import Venue
 from actors.runtime.consumer import Consumer
 from actors.runtime.consumers import Consumers
 from actors.runtime.control import ControlBus
+from actors.runtime.desk import Desk
 from actors.runtime.hours import MarketHours
 from actors.runtime.services import Services
 from actors.runtime.source import Source
-from actors.runtime.trading import Desk
+from actors.runtime.views import ProviderView
+
+if TYPE_CHECKING:
+    from actors.orders.journal import Journal
 
 Bot = Callable[[Consumer], Awaitable[object]]
 
@@ -37,20 +46,23 @@ class Status:
 class Runtime:
     """Made by `open_runtime`."""
 
-    def __init__(self, providers: Sequence[Provider], services: Services) -> None:
+    def __init__(
+        self, providers: Sequence[Provider], venues: Sequence[Venue], journal: "Journal | None", services: Services
+    ) -> None:
         self.clock: Clock = services.clock
         self.registry: Registry = services.registry
         self.metrics: Metrics = services.telemetry.metrics
         self._services = services
         self._sources: dict[str, Source] = {}
         self._hours = MarketHours(services)
-        self._desk = Desk(services)
+        self._desk = Desk(services, journal)
         self._control = ControlBus(services, self._sources, self._desk.set_trading)
         self._consumers = Consumers(services, self._control, self._hours, self._desk)
         for provider in providers:
             source = Source(provider, services, self._hours, self._consumers.send_report, self._may_run_ahead)
             self._sources[provider.name] = source
             provider.prepare(source.feed)
+        self._desk.connect(venues, partial(ProviderView, self._consumers, self._sources))
         self._bots = services.supervisor("bots")
         self._root = services.supervisor("runtime")
         self._plant()
@@ -59,6 +71,11 @@ class Runtime:
     def providers(self) -> list[str]:
         return list(self._sources)
 
+    @property
+    def venues(self) -> list[str]:
+        """The providers that take orders."""
+        return list(self._desk.links)
+
     async def consumer(
         self,
         consumer_id: str,
@@ -66,18 +83,31 @@ class Runtime:
         capacity: int = 10_000,
         max_stall: float | str | None = 0.25,
         lossless: bool | None = None,
+        caps: Caps | None = None,
+        acknowledge: Literal["auto", "manual"] = "auto",
     ) -> Consumer:
         """Opens a consumer whose mailbox holds `capacity` events.
 
         When that is full, quotes and books are folded and trades make the sender wait. After holding others up for
         `max_stall`, it skips trades until it has caught up, and is told how many; None never skips. A `lossless`
         consumer only ever makes senders wait. That is the default with a recording or a backlog.
+
+        `caps` limit its orders. A report counts as delivered once the consumer reads on or closes; with
+        `acknowledge="manual"`, only by `Consumer.acknowledge`. The rest go to the next consumer with this id.
         """
         await trio.lowlevel.checkpoint()
+        if acknowledge not in ("auto", "manual"):
+            raise InputError(unknown("acknowledge mode", acknowledge, ("auto", "manual")))
+        if not isinstance(caps, Caps | None):
+            raise InputError(f'caps must be like Caps(position="2"), not {brief(caps)}')
         if lossless is None:
             lossless = any(source.traits.backlog for source in self._sources.values())
         stall = None if max_stall is None else to_duration(max_stall)
-        return self._consumers.open(consumer_id, capacity=capacity, max_stall=stall, lossless=lossless)
+        consumer = self._consumers.open(
+            consumer_id, capacity=capacity, max_stall=stall, lossless=lossless, manual=acknowledge == "manual"
+        )
+        consumer.caps = caps or Caps()
+        return consumer
 
     def start_bot(self, bot: Bot, consumer: Consumer) -> None:
         """Runs `bot(consumer)` under supervision, and closes the consumer when it ends.
@@ -146,6 +176,7 @@ class Runtime:
                 await self._root.run()
         finally:
             self._consumers.stop()
+            self._desk.close()
             self._services.telemetry.close()
 
     async def _finish_with_the_sources(self) -> None:
@@ -169,9 +200,9 @@ class Runtime:
                 due, pause = self.clock.now() + pause, min(2 * pause, HOUR if self.clock.virtual else 50 * MILLISECOND)
 
     async def _set_halt(self, symbol: str, reason: str | None) -> None:
-        for name in self._sources:
+        for name in dict.fromkeys([*self._sources, *self._desk.links]):
             self._hours.set_halt(name, symbol, reason)
         await trio.lowlevel.checkpoint()
 
     def _may_run_ahead(self) -> bool:
-        return not self._control.mergers
+        return not self._desk.links and not self._control.mergers

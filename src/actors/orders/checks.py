@@ -1,0 +1,187 @@
+"""The checks that an order must pass before it leaves. Each raises its own refusal."""
+
+from collections import deque
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from typing import NamedTuple
+
+import attrs
+
+from actors.instruments import SymbolDefinition, SymbolStatus, TradingSpecs
+from actors.kernel.decimals import DecimalLike, plain, to_decimal
+from actors.kernel.errors import InputError
+from actors.kernel.times import SECOND, format_time, nanoseconds
+from actors.model.orders import EXACT, OrderRequest, Side
+from actors.model.sessions import MarketStatus
+from actors.orders import errors
+from actors.orders.ledger import Holding
+from actors.orders.rounding import round_to_step
+from actors.sessions import SessionState
+
+_Cap = Decimal | Mapping[str, Decimal] | None
+
+
+def _cap(value: DecimalLike | Mapping[str, DecimalLike] | None) -> _Cap:
+    if isinstance(value, Mapping):
+        return {symbol: _amount(amount) for symbol, amount in value.items()}
+    return None if value is None else _amount(value)
+
+
+def _amount(value: DecimalLike) -> Decimal:
+    if (amount := to_decimal(value, "cap")) < 0:
+        raise InputError(f"a cap must not be negative, but is {amount}")
+    return amount
+
+
+@attrs.frozen(kw_only=True)
+class Caps:
+    """A consumer's own limits: one number for every symbol, or a table by symbol.
+
+    `order_value` is price times quantity times the contract's multiplier. `position` holds long and short at each
+    venue, and counts open orders as if they had filled.
+    """
+
+    order_value: _Cap = attrs.field(default=None, converter=_cap)
+    position: _Cap = attrs.field(default=None, converter=_cap)
+
+
+def cap_for(cap: _Cap, *names: str) -> Decimal | None:
+    """The tightest that applies under any of a symbol's names."""
+    if isinstance(cap, Mapping):
+        return min((cap[name] for name in names if name in cap), default=None)
+    return cap
+
+
+class Rate(NamedTuple):
+    """At most `orders` in any `seconds`."""
+
+    orders: int
+    seconds: float = 1.0
+
+
+class Throttle:
+    """One venue's recent orders."""
+
+    def __init__(self, venue: str) -> None:
+        self._venue = venue
+        self._times: dict[Rate, deque[int]] = {}
+
+    def spend(self, rates: Iterable[Rate], now: int) -> None:
+        windows = {rate: self._times.setdefault(rate, deque(maxlen=rate.orders)) for rate in rates}
+        for rate, times in windows.items():
+            if len(times) == rate.orders and (wait := times[0] + nanoseconds(rate.seconds) - now) > 0:
+                refusal = errors.OrderRateError(
+                    f"{self._venue} takes {rate.orders} orders in {rate.seconds:g} s; try again in {wait / SECOND:g} s"
+                )
+                refusal.retry_after = wait / SECOND
+                raise refusal
+        for times in windows.values():
+            times.append(now)
+
+
+def check_listing(order: OrderRequest, definition: SymbolDefinition | None, holding: Holding, now: int) -> None:
+    """A symbol with no definition only needs a price above zero."""
+    if order.price is not None and order.price <= 0 and not (definition and definition.allows_negative_prices):
+        raise errors.InvalidOrderError(f"{order.symbol} price must be above zero, not {plain(order.price)}")
+    if definition is None:
+        return
+    specs = definition.trading_specs
+    _check_status(order.symbol, definition, now)
+    if specs.supported_order_types and order.order_type not in specs.supported_order_types:
+        allowed = " and ".join(specs.supported_order_types)
+        raise errors.UnsupportedOrderTypeError(f"{order.symbol} takes only {allowed} orders, not {order.order_type}")
+    if order.price is not None:
+        _check_price(order.symbol, order.price, specs)
+    _check_quantity(order, specs, definition.multiplier)
+    if specs.shortable is False and order.side is Side.SELL and holding.extreme(order.side, order.quantity) < 0:
+        raise errors.ShortSaleError(
+            f"{order.symbol} cannot be sold short: selling {plain(order.quantity)} with a position of "
+            f"{plain(holding.position)} and {plain(holding.selling)} already on offer"
+        )
+
+
+def check_session(order: OrderRequest, state: SessionState) -> None:
+    why = f" ({state.reason})" if state.reason else ""
+    until = f" until {format_time(state.next_change)}" if state.next_change else ""
+    match state.status:
+        case MarketStatus.CLOSED:
+            raise errors.MarketClosedError(f"the market for {order.symbol} is closed{why}{until}")
+        case MarketStatus.HALTED:
+            raise errors.MarketHaltedError(f"trading in {order.symbol} is halted{why}")
+        case MarketStatus.MAINTENANCE:
+            raise errors.MaintenanceError(f"the market for {order.symbol} is in maintenance{why}{until}")
+        case MarketStatus.PRE_MARKET | MarketStatus.AFTER_HOURS if session := state.current_session:
+            if not session.allows(order.order_type):
+                raise errors.SessionOrderTypeError(
+                    f"{order.order_type} orders for {order.symbol} are not allowed in the {session.name} session; "
+                    f"it takes {' and '.join(session.allowed_order_types or ['no'])} orders"
+                )
+
+
+def check_value(order: OrderRequest, cap: Decimal, market_price: Decimal | None, multiplier: Decimal) -> None:
+    """A sale is valued at the market if that is above its limit, since that is where it would trade."""
+    prices = [order.price] if order.side is Side.BUY and order.price is not None else [order.price, market_price]
+    known = [abs(price) for price in prices if price is not None]
+    if not known:
+        raise errors.CapExceededError(
+            f"there is no price for {order.symbol} yet, so a market order cannot be held to the cap on order value; "
+            "subscribe to its quotes or book, or use a limit order"
+        )
+    if (value := _value(order, max(known), multiplier)) > cap:
+        raise errors.CapExceededError(f"{order.symbol} order value {plain(value)} is above the cap of {plain(cap)}")
+
+
+def check_position(order: OrderRequest, cap: Decimal, holding: Holding) -> None:
+    """An order that brings a position back towards the cap passes."""
+    extreme = holding.extreme(order.side, order.quantity)
+    if extreme > cap if order.side is Side.BUY else extreme < -cap:
+        raise errors.CapExceededError(
+            f"with open orders, the {order.symbol} position could reach {plain(extreme)}, past the cap of {plain(cap)}"
+        )
+
+
+def _check_status(symbol: str, definition: SymbolDefinition, now: int) -> None:
+    if definition.expiration is not None and now >= definition.expiration:
+        raise errors.SymbolExpiredError(f"{symbol} expired at {format_time(definition.expiration)}")
+    if definition.status is SymbolStatus.EXPIRED:
+        raise errors.SymbolExpiredError(f"{symbol} has expired")
+    if definition.status is not SymbolStatus.ACTIVE:
+        raise errors.SymbolNotTradingError(f"{symbol} is {definition.status} at {definition.venue}")
+    if (terms := definition.contract_spec) and terms.activation is not None and now < terms.activation:
+        raise errors.SymbolNotTradingError(f"{symbol} does not trade before {format_time(terms.activation)}")
+
+
+def _check_price(symbol: str, price: Decimal, specs: TradingSpecs) -> None:
+    if not specs.tick_varies and (slip := _off_step(price, specs.tick_size, "tick")):
+        raise errors.TickSizeError(f"{symbol} price {slip}")
+    if breach := _outside(price, specs.low_limit_price, specs.high_limit_price):
+        raise errors.PriceLimitError(f"{symbol} price {breach}")
+
+
+def _check_quantity(order: OrderRequest, specs: TradingSpecs, multiplier: Decimal) -> None:
+    if slip := _off_step(order.quantity, specs.lot_size, "lot"):
+        raise errors.LotSizeError(f"{order.symbol} quantity {slip}")
+    if breach := _outside(order.quantity, specs.min_quantity, specs.max_quantity):
+        raise errors.QuantityLimitError(f"{order.symbol} quantity {breach}")
+    if order.price and (breach := _outside(_value(order, abs(order.price), multiplier), specs.min_notional, None)):
+        raise errors.QuantityLimitError(f"{order.symbol} order value {breach}")
+
+
+def _value(order: OrderRequest, price: Decimal, multiplier: Decimal) -> Decimal:
+    return EXACT.multiply(EXACT.multiply(price, order.quantity), multiplier)
+
+
+def _off_step(value: Decimal, step: Decimal | None, name: str) -> str | None:
+    if step is None or not EXACT.remainder(value, step):
+        return None
+    step = EXACT.normalize(step)
+    nearby = " or ".join(plain(near) for way in ("down", "up") if (near := round_to_step(value, step, way)))
+    return f"{plain(value)} is not a multiple of its {name} size {plain(step)}; use {nearby}"
+
+
+def _outside(value: Decimal, low: Decimal | None, high: Decimal | None) -> str | None:
+    if low is not None and value < low:
+        return f"{plain(value)} is below the minimum of {plain(low)}"
+    if high is not None and value > high:
+        return f"{plain(value)} is above the maximum of {plain(high)}"
+    return None

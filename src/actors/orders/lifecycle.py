@@ -1,0 +1,96 @@
+"""The order lifecycle.
+
+A venue's reports arrive late, twice, out of order or not at all, so none is taken as a step. Each is a claim about
+the order's totals, and two rules merge it with what is known:
+
+1. The filled quantity only rises. A claim of no more than is known adds no fill.
+2. The state moves only along `TRANSITIONS`. A claim of any other move leaves the state as it is.
+
+So a fill that overtakes its ack skips ACK, and a fill that trails a cancel raises the cancelled order's total. Only
+if that fills the whole order does a final state change, since nothing was left to cancel.
+"""
+
+from decimal import Context, Decimal
+
+from msgspec.structs import replace
+
+from actors.model.orders import EXACT, ExecReport, Order, OrderState
+from actors.orders.messages import VenueReport
+
+PENDING, ACK, PARTIAL, FILLED = OrderState.PENDING, OrderState.ACK, OrderState.PARTIAL, OrderState.FILLED
+CANCELLED, REJECTED, EXPIRED = OrderState.CANCELLED, OrderState.REJECTED, OrderState.EXPIRED
+
+TRANSITIONS: dict[OrderState, tuple[OrderState, ...]] = {
+    PENDING: (ACK, PARTIAL, FILLED, CANCELLED, EXPIRED, REJECTED),
+    ACK: (PARTIAL, FILLED, CANCELLED, EXPIRED, REJECTED),
+    PARTIAL: (FILLED, CANCELLED, EXPIRED),
+    CANCELLED: (FILLED,),
+    EXPIRED: (FILLED,),
+    REJECTED: (FILLED,),
+    FILLED: (),
+}
+
+_AVERAGES = Context(prec=28)  # Our own, so that the caller's decimal settings change no report.
+
+
+def advance(order: Order, claim: VenueReport, now: int) -> Order | None:
+    """The order with the claim merged in, or None if it says nothing new."""
+    filled = max(order.filled_quantity, min(claim.filled_quantity, order.quantity))
+    state = _claimed_state(order, claim, filled)
+    if state not in TRANSITIONS[order.state]:
+        state = order.state
+    if state is order.state and filled == order.filled_quantity:
+        return None
+    if filled > order.filled_quantity:
+        value = claim.filled_value
+        if filled < claim.filled_quantity:
+            value = _AVERAGES.divide(EXACT.multiply(value, filled), claim.filled_quantity)
+        order = replace(
+            order, filled_quantity=filled, filled_value=value, fee=claim.fee, fee_currency=claim.fee_currency
+        )
+    return replace(
+        order,
+        state=state,
+        updated_at=now,
+        exchange_order_id=order.exchange_order_id or claim.exchange_order_id,
+        reject_reason=(order.reject_reason or claim.reason) if state in (REJECTED, EXPIRED) else None,
+    )
+
+
+def report_of(before: Order, after: Order, timestamp: int) -> ExecReport:
+    added = EXACT.subtract(after.filled_quantity, before.filled_quantity)
+    return ExecReport(
+        client_order_id=after.client_order_id,
+        exchange_order_id=after.exchange_order_id,
+        state=after.state,
+        side=after.side,
+        order_type=after.order_type,
+        price=after.price,
+        quantity=after.quantity,
+        filled_quantity=after.filled_quantity,
+        remaining_qty=after.remaining_qty,
+        avg_fill_price=_average(after.filled_value, after.filled_quantity),
+        timestamp=timestamp,
+        reject_reason=after.reject_reason,
+        trace_id=after.trace_id,
+        last_quantity=added or Decimal(0),
+        last_price=_average(EXACT.subtract(after.filled_value, before.filled_value), added),
+        fee=after.fee,
+        fee_currency=after.fee_currency,
+    )
+
+
+def _claimed_state(order: Order, claim: VenueReport, filled: Decimal) -> OrderState:
+    if filled == order.quantity:
+        return FILLED
+    if claim.state is FILLED:  # The venue is done with it, short of our quantity: it was reduced there.
+        return EXPIRED
+    if claim.state is REJECTED and filled:
+        return PARTIAL
+    if claim.state.is_final:
+        return claim.state
+    return PARTIAL if filled else ACK
+
+
+def _average(value: Decimal, quantity: Decimal) -> Decimal | None:
+    return _AVERAGES.divide(value, quantity) if quantity else None

@@ -1,0 +1,177 @@
+"""Follows one venue's open orders until each is final: what to send, when to ask again, and when to give up.
+
+An order is placed once. When no answer comes its outcome is unknown, and only queries settle it.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+from sortedcontainers import SortedList
+
+from actors.kernel.errors import ConfigurationError
+from actors.kernel.times import NEVER, nanoseconds
+from actors.model.orders import Order, OrderState
+from actors.model.telemetry import TelemetryType
+from actors.orders.ledger import Ledger, is_in_flight
+from actors.orders.messages import Action, Instruction, NotFound, Reply, VenueReport
+
+MISSES_TO_GIVE_UP = 3
+_LONGEST_PAUSE = 8  # In reply time-outs.
+
+Notify = Callable[[TelemetryType, Order, str | None], None]
+
+
+def _above_zero(_: object, field: "attrs.Attribute[Any]", seconds: float | None) -> None:
+    if seconds is not None and not (isinstance(seconds, int | float) and seconds > 0):
+        raise ConfigurationError(f"{field.name} must be a number of seconds above zero, not {seconds!r}")
+
+
+@attrs.frozen(kw_only=True)
+class Timing:
+    """How patient to be with a venue, in seconds."""
+
+    send_within: float = attrs.field(default=5.0, validator=_above_zero)  # Or the order is rejected unsent.
+    reply_within: float = attrs.field(default=2.0, validator=_above_zero)  # Or we ask.
+    visible_within: float = attrs.field(default=15.0, validator=_above_zero)  # Until then, "not found" means nothing.
+    poll_every: float | None = attrs.field(default=30.0, validator=_above_zero)  # For resting orders.
+
+
+@attrs.define
+class _Watch:
+    due: int = NEVER
+    unanswered: int = 0
+    misses: int = 0
+    counts_from: int = 0  # A miss counts only if it was asked for later than this.
+
+
+class Tracker:
+    def __init__(self, provider: str, ledger: Ledger, timing: Timing, notify: Notify) -> None:
+        self._provider, self._ledger, self._timing, self._notify = provider, ledger, timing, notify
+        self._watches: dict[str, _Watch] = {}
+        self._timers: SortedList[tuple[int, str]] = SortedList()
+        self._outbox: dict[tuple[Action, str], None] = {}  # A state and not a queue, so it cannot pile up.
+        for order in ledger.open_orders(provider):  # From before a restart: each may or may not have left.
+            self._watch(order)
+            self._ask(order)
+
+    @property
+    def deadline(self) -> int:
+        return self._timers[0][0] if self._timers else NEVER
+
+    @property
+    def has_instructions(self) -> bool:
+        return bool(self._outbox)
+
+    def place(self, order: Order, now: int) -> None:
+        """Call it once the order is in the journal."""
+        self._watch(order)
+        self._outbox["place", order.wire_id] = None
+        self._schedule(order.wire_id, order.send_by + 1)
+        if order.cancel_requested:
+            self.cancel(order, now)
+
+    def cancel(self, order: Order, now: int) -> None:
+        if ("place", order.wire_id) in self._outbox:
+            self._conclude(order, OrderState.CANCELLED, None, now)
+        elif order.wire_id in self._watches:
+            self._outbox["cancel", order.wire_id] = None
+
+    def reconcile(self) -> None:
+        """The venue may have said things that we did not hear."""
+        for wire_id in self._watches:
+            if ("place", wire_id) not in self._outbox:
+                self._ask(self._ledger.orders[wire_id])
+
+    def take(self, now: int) -> list[Instruction]:
+        """From here on, an order to place counts as sent."""
+        self.expire(now)
+        orders = self._ledger.orders
+        taken = [Instruction(action, orders[wire_id], now) for action, wire_id in self._outbox if wire_id in orders]
+        self._outbox.clear()
+        for wire_id in dict.fromkeys(each.order.wire_id for each in taken):
+            if watch := self._watches.get(wire_id):
+                pause = self._timing.reply_within * min(2 ** min(watch.unanswered, 10), _LONGEST_PAUSE)
+                watch.unanswered += 1
+                self._schedule(wire_id, now + nanoseconds(pause))
+        return taken
+
+    def expire(self, now: int) -> None:
+        while self.deadline <= now:
+            order = self._ledger.orders[self._timers[0][1]]
+            self._schedule(order.wire_id, NEVER)
+            if ("place", order.wire_id) in self._outbox:
+                reason = f"never sent: {self._provider} could not be reached before the order's deadline"
+                self._conclude(order, OrderState.REJECTED, reason, now)
+                continue
+            if self._watches[order.wire_id].unanswered == 1:
+                self._notify(TelemetryType.ORDER_UNCERTAIN, order, "no answer from the venue yet; asking it")
+            self._ask(order)
+
+    def hear(self, reply: Reply, now: int) -> None:
+        """Replies about orders that are not ours, or that finished over an hour ago, change nothing."""
+        order = self._ledger.orders.get(reply.wire_id)
+        if order is None or order.provider != self._provider:
+            return
+        if isinstance(reply, NotFound):
+            self._count_miss(order, reply.asked_at, now)
+            return
+        if reply.filled_quantity > order.quantity:
+            self._notify(TelemetryType.ORDER_UNCERTAIN, order, f"the venue claims a fill of {reply.filled_quantity}")
+        if order.state in (OrderState.REJECTED, OrderState.EXPIRED) and self._was_given_up(order, reply):
+            self._notify(TelemetryType.ORDER_UNCERTAIN, order, "the venue has it after all; cancelling it")
+            self._outbox["cancel", order.wire_id] = None
+        order = self._apply(order, reply, now)
+        if watch := self._watches.get(order.wire_id):
+            self._outbox.pop(("place", order.wire_id), None)
+            watch.misses, watch.counts_from = 0, max(now, order.send_by) + nanoseconds(self._timing.visible_within)
+            if not is_in_flight(order):
+                watch.unanswered, poll = 0, self._timing.poll_every
+                self._schedule(order.wire_id, NEVER if poll is None else now + nanoseconds(poll))
+
+    def _was_given_up(self, order: Order, claim: VenueReport) -> bool:
+        return order.reject_reason == self._absence and not claim.state.is_final
+
+    @property
+    def _absence(self) -> str:
+        return f"{self._provider} has no record of this order"
+
+    def _count_miss(self, order: Order, asked_at: int, now: int) -> None:
+        watch = self._watches.get(order.wire_id)
+        if watch and asked_at > watch.counts_from:
+            watch.misses, watch.counts_from = watch.misses + 1, asked_at
+            if watch.misses >= MISSES_TO_GIVE_UP:
+                state = OrderState.REJECTED if order.state is OrderState.PENDING else OrderState.EXPIRED
+                self._conclude(order, state, self._absence, now)
+            else:
+                self._schedule(order.wire_id, now + nanoseconds(self._timing.reply_within))
+
+    def _conclude(self, order: Order, state: OrderState, reason: str | None, now: int) -> None:
+        self._apply(order, VenueReport(order.wire_id, state, reason=reason), now)
+
+    def _apply(self, order: Order, claim: VenueReport, now: int) -> Order:
+        if (after := self._ledger.apply(order, claim, now)) is None:
+            return order
+        self._notify(TelemetryType.ORDER_REPORTED, after, after.reject_reason)
+        if not after.is_open and order.wire_id in self._watches:
+            self._schedule(order.wire_id, NEVER)
+            del self._watches[order.wire_id]
+            for action in ("place", "cancel", "query"):
+                self._outbox.pop((action, order.wire_id), None)
+        return after
+
+    def _watch(self, order: Order) -> None:
+        visible_by = max(order.send_by, order.updated_at) + nanoseconds(self._timing.visible_within)
+        self._watches[order.wire_id] = _Watch(counts_from=visible_by)
+
+    def _ask(self, order: Order) -> None:
+        if order.cancel_requested:
+            self._outbox["cancel", order.wire_id] = None
+        self._outbox["query", order.wire_id] = None
+
+    def _schedule(self, wire_id: str, due: int) -> None:
+        watch = self._watches[wire_id]
+        self._timers.discard((watch.due, wire_id))
+        watch.due = due
+        if due < NEVER:
+            self._timers.add((due, wire_id))

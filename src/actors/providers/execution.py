@@ -1,0 +1,76 @@
+"""The venue interface: a name, and one coroutine that carries instructions out and replies back."""
+
+from abc import ABC, abstractmethod
+from collections.abc import AsyncIterator, Sequence
+from typing import Protocol
+
+from actors.instruments import Registry, SymbolDefinition
+from actors.kernel.backoff import Backoff
+from actors.kernel.clock import Clock
+from actors.model.events import Event
+from actors.model.payloads import BboQuote
+from actors.orders.checks import Rate
+from actors.orders.messages import Instruction, NotFound, Reply, VenueReport
+from actors.orders.tracker import Timing
+
+__all__ = ["Instruction", "Link", "MarketView", "NotFound", "Rate", "Reply", "Timing", "Venue", "VenueReport"]
+
+
+class MarketView(Protocol):
+    """One provider's books, quotes and trades, for a venue that simulates fills. A replay does not wait for it."""
+
+    @property
+    def has_books(self) -> bool: ...
+
+    async def watch(self, symbol: str) -> BboQuote | None:
+        """Subscribes, and gives the latest quote. Raises `InputError` if the provider does not list the symbol."""
+
+    def __aiter__(self) -> AsyncIterator[Event]: ...
+
+
+class Link(Protocol):
+    """A venue's end of the runtime. It outlives each call of `run`."""
+
+    @property
+    def clock(self) -> Clock: ...
+
+    @property
+    def registry(self) -> Registry: ...
+
+    async def instructions(self) -> list[Instruction]:
+        """Waits for instructions and takes them all. Call it only while connected: what is taken counts as sent."""
+
+    def reply(self, reply: Reply) -> None:
+        """Passes on what the venue said, asked or not. Never claim REJECTED unless the order surely does not exist."""
+
+    def reconcile(self) -> None:
+        """Has every open order queried. Call it once reports flow again after a break."""
+
+    def market(self, provider: str) -> MarketView:
+        """The same view on every call."""
+
+
+class Venue(ABC):
+    """Somewhere to send orders. Subclass it, set `name`, write `run`, and list it among the providers.
+
+    It shares its name with the provider of its market data. It needs no retries, time-outs or memory of orders:
+    the runtime asks again until it knows, and restarts `run` as it does a provider's.
+    """
+
+    name: str
+    account: str = "live"  # A journal serves one kind of account for each name.
+    networked: bool = False  # Needs real time, so it cannot run beside a replay.
+    timing: Timing = Timing()
+    backoff: Backoff = Backoff()
+
+    @abstractmethod
+    async def run(self, link: Link) -> None:
+        """Serves `link` until cancelled."""
+
+    def prepare(self, link: Link) -> None:  # noqa: B027
+        """Called once, before anything runs."""
+
+    def rates(self, definition: SymbolDefinition | None) -> Sequence[Rate]:
+        """The limits that an order for this symbol counts against."""
+        per_second = definition.orders_per_second if definition else None
+        return [Rate(per_second)] if per_second else []

@@ -1,0 +1,266 @@
+"""The order dispatcher. Its actor writes the journal, and only then lets orders out and reports in.
+
+It waits for nothing but the journal: not for a venue, and never for a consumer.
+"""
+
+from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING
+
+import attrs
+import trio
+from msgspec.structs import replace
+
+from actors.kernel.decimals import plain
+from actors.kernel.errors import ActorsError, ClosedError, unknown
+from actors.kernel.mailbox import Bell
+from actors.kernel.supervisor import Child
+from actors.kernel.times import MINUTE, NEVER, SECOND, nanoseconds
+from actors.model.events import Event
+from actors.model.orders import Order, OrderRequest
+from actors.model.telemetry import TelemetryType
+from actors.orders.errors import JournalError, NoVenueError
+from actors.orders.ledger import Changes, Ledger
+from actors.orders.tracker import Tracker
+from actors.providers.execution import Venue
+from actors.runtime.links import Markets, VenueLink
+from actors.runtime.reading import Reading
+from actors.runtime.services import Services
+from actors.runtime.source import PROVIDER_BUDGET
+
+if TYPE_CHECKING:
+    from actors.orders.journal import Journal
+
+_RETRY_WRITE_AFTER = SECOND
+_LAST_REPORTS_WITHIN = 2 * MINUTE  # After the market data has ended, however silent the venue or busy the bot.
+
+
+@attrs.define(eq=False)
+class _Lane:
+    """An open consumer's place in its reports."""
+
+    reading: Reading
+    manual: bool
+    fed: int
+    read: int
+    unread: deque[Event] = attrs.Factory(deque)
+    ends_at: int | None = None
+
+
+@attrs.define(eq=False)
+class _Submission:
+    wire_id: str
+    done: trio.Event = attrs.Factory(trio.Event)
+    error: ActorsError | None = None
+
+
+class Desk:
+    def __init__(self, services: Services, journal: "Journal | None") -> None:
+        self.services = services
+        self.supervisor = services.supervisor("orders")
+        self.ledger = Ledger(journal.load(services.clock.now()) if journal else Changes())
+        self.links: dict[str, VenueLink] = {}
+        self._clock, self._journal = services.clock, journal
+        self._lanes: dict[str, _Lane] = {}
+        self._behind: dict[str, None] = {}  # Consumers whose lanes may lack reports.
+        self._submissions: list[_Submission] = []
+        self._switched_off: set[str] = set()
+        self._retry_at = NEVER
+        self._stopped = False
+        self._bell = Bell()
+
+    def connect(self, venues: Sequence[Venue], markets: Markets) -> None:
+        if self._journal is None:
+            return
+        self.supervisor.add(Child("order dispatcher", partial(self._run, self._journal)))
+        for venue in venues:
+            tracker = Tracker(venue.name, self.ledger, venue.timing, self._notify)
+            link = self.links[venue.name] = VenueLink(venue, tracker, self.services, markets, self._bell)
+            venue.prepare(link)
+            branch = self.services.supervisor(f"{venue.name} orders", PROVIDER_BUDGET)
+            branch.add(Child(f"venue {venue.name}", link.run, backoff=venue.backoff))
+            self.supervisor.add(branch.as_child())
+        self._journal.claim({venue.name: venue.account for venue in venues})
+
+    def link(self, provider: str | None) -> VenueLink:
+        if not self.links:
+            raise NoVenueError('no venue takes orders here; add one to the providers, such as Paper("binance")')
+        if provider is None and len(self.links) > 1:
+            raise NoVenueError(f"name the provider: {' or '.join(self.links)}")
+        if provider is not None and not (isinstance(provider, str) and provider in self.links):
+            raise NoVenueError(unknown("order venue", provider, self.links))
+        return self.links[provider or next(iter(self.links))]
+
+    def set_trading(self, consumer_id: str, enabled: bool) -> None:
+        (self._switched_off.discard if enabled else self._switched_off.add)(consumer_id)
+        self.services.telemetry.emit(TelemetryType.TRADING_SWITCHED, consumer=consumer_id, enabled=enabled)
+
+    def is_trading(self, consumer_id: str) -> bool:
+        return consumer_id not in self._switched_off
+
+    async def send(self, request: OrderRequest) -> Order:
+        """Takes a checked order, and returns once it is in the journal. That wait is short, and cannot be cancelled."""
+        if self._stopped:
+            raise ClosedError("the runtime has stopped")
+        now = self._clock.now()
+        send_by = now + nanoseconds(self.links[request.provider].venue.timing.send_within)
+        order = self.ledger.add(request, min(send_by, request.deadline or NEVER), now)
+        self._submissions.append(submission := _Submission(order.wire_id))
+        self._bell.ring()
+        with trio.CancelScope(shield=True):
+            await submission.done.wait()
+        if submission.error:
+            raise submission.error
+        return order
+
+    def cancel(self, order: Order) -> Order:
+        """A cancel does not wait for the journal, so that a full disk cannot keep an order alive."""
+        link = self.link(order.provider)
+        order = self.ledger.request_cancel(order)
+        link.tracker.cancel(order, self._clock.now())
+        link.wake()
+        self._bell.ring()
+        return order
+
+    def attach(self, consumer_id: str, reading: Reading, *, manual: bool) -> None:
+        if self._journal is None:
+            return
+        delivered = self.ledger.accounts[consumer_id].delivered
+        lane = self._lanes[consumer_id] = _Lane(reading, manual, fed=delivered, read=delivered)
+        reading.on_report = partial(self._on_read, consumer_id, lane)
+        reading.awaits_reports = partial(self._awaits_reports, consumer_id, lane)
+        self._behind[consumer_id] = None
+        self._bell.ring()
+
+    def detach(self, consumer_id: str) -> None:
+        self.on_return(consumer_id)
+        self._lanes.pop(consumer_id, None)
+
+    def on_return(self, consumer_id: str) -> None:
+        """A report counts as delivered when its bot comes back for more, so one that it died on comes again."""
+        if (lane := self._lanes.get(consumer_id)) and not lane.manual:
+            self.acknowledge(consumer_id, lane.read)
+
+    def acknowledge(self, consumer_id: str, number: int) -> None:
+        lane = self._lanes.get(consumer_id)
+        if lane and self.ledger.accounts[consumer_id].delivered < min(number, lane.read):
+            self.ledger.mark_delivered(consumer_id, min(number, lane.read))
+            self._bell.ring()
+
+    def close(self) -> None:
+        """Saves the last marks. If that fails, the next run asks the venue and repeats some reports."""
+        self._stop()
+        if self._journal and self.ledger.unsaved:
+            with suppress(JournalError):
+                self._journal.write(self.ledger.take_unsaved())
+
+    async def _run(self, journal: "Journal") -> None:
+        try:
+            while True:
+                deadline = min([self._retry_at, *(link.tracker.deadline for link in self.links.values())])
+                await self._clock.wait(self._bell, deadline)
+                now = self._clock.now()
+                self.ledger.prune(now)
+                for link in self.links.values():
+                    link.tracker.expire(now)
+                    link.wake()
+                if self._submissions or (self.ledger.unsaved and not now < self._retry_at < NEVER):
+                    await self._save(journal)
+                self._feed_lanes(journal)
+        finally:
+            self._stop()
+
+    async def _save(self, journal: "Journal") -> None:
+        submissions, self._submissions, changes = self._submissions, [], self.ledger.take_unsaved()
+        self._behind.update(dict.fromkeys(changes.cursors))
+        try:
+            if journal.on_disk:
+                with trio.CancelScope(shield=True):
+                    await self._clock.in_thread(partial(journal.write, changes))
+            else:
+                journal.write(changes)
+        except JournalError as error:
+            self.ledger.put_back(changes)
+            self._refuse(submissions, JournalError, f"{error}; the order was not sent")
+            self._retry_at = self._clock.now() + _RETRY_WRITE_AFTER
+            failure = {"actor": "journal", "reason": str(error), "restart_in": _RETRY_WRITE_AFTER / SECOND}
+            self.services.telemetry.emit(TelemetryType.ACTOR_FAILED, None, **failure)
+        except BaseException:
+            self._submissions += submissions  # So that no bot is left waiting.
+            raise
+        else:
+            self._retry_at = NEVER
+            for submission in submissions:
+                self._release(submission)
+
+    def _release(self, submission: _Submission) -> None:
+        order = self.ledger.orders[submission.wire_id]
+        link = self.links[order.provider]
+        self._notify(TelemetryType.ORDER_SUBMITTED, order, None)
+        link.tracker.place(order, self._clock.now())
+        link.wake()
+        submission.done.set()
+        if self.ledger.unsaved:
+            self._bell.ring()
+
+    def _refuse(self, submissions: list[_Submission], kind: type[ActorsError], reason: str) -> None:
+        for submission in submissions:
+            self.ledger.withdraw(submission.wire_id)
+            submission.error = kind(reason)
+            submission.done.set()
+
+    def _stop(self) -> None:
+        self._stopped = True
+        self._refuse(self._submissions, ClosedError, "the runtime has stopped; the order was not sent")
+        self._submissions = []
+
+    def _feed_lanes(self, journal: "Journal") -> None:
+        failing = self._retry_at < NEVER
+        behind, self._behind = self._lanes if failing else self._behind, {}
+        for consumer_id in behind:
+            lane = self._lanes.get(consumer_id)
+            if lane is None or lane.fed == self.ledger.accounts[consumer_id].reported:
+                continue
+            room = lane.reading.lane.room
+            events = journal.reports(consumer_id, lane.fed, room)
+            if failing:  # A bot must hear of its fills all the same. After a crash they would come again.
+                last = events[-1].seq_provider if events else lane.fed
+                unsaved = self.ledger.unsaved.reports
+                events += [event for owner, event in unsaved if owner == consumer_id and event.seq_provider > last]
+            if events := events[:room]:
+                now, version = self._clock.now(), self.services.table.version
+                lane.fed = events[-1].seq_provider
+                events = [replace(event, emit_ts=now, routing_version=version) for event in events]
+                lane.unread += events
+                lane.reading.lane.put(events)
+
+    def _on_read(self, consumer_id: str, lane: _Lane, event: Event) -> None:
+        if lane.unread and event is lane.unread[0]:  # Not one that a feed relays, about another's order.
+            lane.read = lane.unread.popleft().seq_provider
+            lane.reading.slice_ends = 0.0  # The next read takes the path that tells us of the return.
+        if lane.fed < self.ledger.accounts[consumer_id].reported:
+            self._behind[consumer_id] = None
+            self._bell.ring()
+
+    def _awaits_reports(self, consumer_id: str, lane: _Lane) -> bool:
+        account, now = self.ledger.accounts[consumer_id], self._clock.now()
+        lane.ends_at = lane.ends_at or now + _LAST_REPORTS_WITHIN
+        return lane.fed < account.reported or (bool(account.in_flight) and now < lane.ends_at)
+
+    def _notify(self, kind: TelemetryType, order: Order, reason: str | None) -> None:
+        self.services.telemetry.emit(
+            kind,
+            order.trace_id,
+            consumer=order.consumer_id,
+            client_order_id=order.client_order_id,
+            provider=order.provider,
+            symbol=order.symbol,
+            side=str(order.side),
+            price=None if order.price is None else plain(order.price),
+            quantity=plain(order.quantity),
+            state=str(order.state),
+            filled_quantity=plain(order.filled_quantity),
+            reason=reason,
+        )
