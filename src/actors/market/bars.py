@@ -1,0 +1,165 @@
+"""Builds bars from trades."""
+
+from collections.abc import Callable
+from decimal import Context, Decimal
+
+from actors.kernel.times import HOUR, MILLISECOND, NEVER
+from actors.market.grid import BarGrid, Slot
+from actors.model.payloads import Bar, Trade
+
+GRACE = 500 * MILLISECOND  # How much slower than the one before it a trade may travel, and still make its bar.
+MAX_EMPTY_RUN = 10_000  # At one go, as after the machine has slept.
+EXACT = Context(prec=400)  # Sums never round.
+
+_MAX_LEAD = HOUR  # A stamp further ahead of our clock is wrong, and would hold up every later bar.
+_QUOTIENT = Context(prec=28)  # Whatever the program has done to the thread's own context.
+_ZERO = Decimal(0)
+
+
+def average_price(notional: Decimal, volume: Decimal) -> Decimal | None:
+    return _QUOTIENT.divide(notional, volume) if volume else None
+
+
+def empty_bar(slot: Slot, price: Decimal, bar_size: str) -> Bar:
+    return _Tally(slot, price, slot.start).bar(bar_size)
+
+
+class _Tally:
+    __slots__ = ("close", "count", "first", "high", "last", "low", "notional", "open", "slot", "volume")
+
+    def __init__(self, slot: Slot, price: Decimal, time: int) -> None:
+        self.slot = slot
+        self.open = self.high = self.low = self.close = price
+        self.first = self.last = time
+        self.volume = self.notional = _ZERO
+        self.count = 0
+
+    def add(self, trade: Trade, time: int) -> None:
+        price = trade.price
+        if time >= self.last:
+            self.last, self.close = time, price
+        elif time < self.first:
+            self.first, self.open = time, price
+        if price > self.high:
+            self.high = price
+        elif price < self.low:
+            self.low = price
+        self.volume = EXACT.add(self.volume, trade.quantity)
+        self.notional = EXACT.fma(price, trade.quantity, self.notional)
+        self.count += 1
+
+    def bar(self, bar_size: str) -> Bar:
+        return Bar(
+            open=self.open,
+            high=self.high,
+            low=self.low,
+            close=self.close,
+            volume=self.volume,
+            start=self.slot.start,
+            end=self.slot.end,
+            bar_size=bar_size,
+            vwap=average_price(self.notional, self.volume),
+            trade_count=self.count,
+        )
+
+
+class BarBuilder:
+    """Trades go into bars by the venue's `time`. Timers run on our clock, `now`, which may differ either way.
+
+    A bar closes at the first trade beyond it, or when such a trade would have arrived by now. It never changes
+    afterwards. `on_stray` hears of every trade that is not in the bar that its time names, and why.
+    """
+
+    def __init__(
+        self,
+        grid: BarGrid,
+        *,
+        empty_bars: bool = False,
+        on_stray: Callable[[Trade, str], None] = lambda trade, reason: None,
+    ) -> None:
+        self._grid, self._empty_bars, self._on_stray = grid, empty_bars, on_stray
+        self._tallies: dict[int, _Tally] = {}  # By start. More than one only within `GRACE` of a boundary.
+        self._current: _Tally | None = None
+        self._next_end = NEVER  # Of the next bar to come out.
+        self._closed_until = self._newest = -NEVER
+        self._last_close: Decimal | None = None
+        self._delay = 0  # From a bar's end to its timer.
+        self._clocks_differ = False
+        self._disorder = 0  # `GRACE`, once stamps have been seen to go backwards.
+
+    @property
+    def deadline(self) -> int:
+        return min(self._next_end + self._delay, NEVER)
+
+    def on_trade(self, trade: Trade, time: int, now: int) -> list[Bar]:
+        if time > now + _MAX_LEAD:
+            self._on_stray(trade, "stamped far in the future, so it counts at its arrival")
+            time = now
+        self._watch_clocks(time, now)
+        tally = self._current
+        if tally is None or not tally.slot.start <= time < tally.slot.end:
+            tally = self._current = self._tally_for(trade, time)
+        if tally:
+            tally.add(trade, time)
+        passed = self._newest - self._disorder
+        return self._close_until(passed) if passed >= self._next_end else []
+
+    def on_gap(self) -> None:
+        """The consumer gets the `Integrity` event itself, ahead of the bar that it concerns."""
+
+    def expire(self, now: int) -> list[Bar]:
+        return self._close_until(now - self._delay) if now >= self.deadline else []
+
+    def finish(self) -> list[Bar]:
+        """No more trades will come, so the bars under way close as they are."""
+        bars = self._close_until(max((tally.slot.end for tally in self._tallies.values()), default=-NEVER))
+        self._next_end = NEVER
+        return bars
+
+    def _watch_clocks(self, time: int, now: int) -> None:
+        if time != now:
+            self._clocks_differ = True
+        if time < self._newest:
+            self._disorder = GRACE
+        else:
+            self._newest = time
+            self._delay = max(now - time + GRACE, 0) if self._clocks_differ else 0
+
+    def _tally_for(self, trade: Trade, time: int) -> _Tally | None:
+        grid = self._grid
+        slot = grid.slot(time)
+        if time < slot.start:
+            # Daily bars cover the regular hours by definition, so a trade in extended hours is no surprise.
+            if not (grid.is_daily and grid.schedule and grid.schedule.state_at(time).current_session):
+                self._on_stray(trade, "traded while the market is closed, so it is in no bar")
+            return None
+        if slot.end <= self._closed_until:
+            slot = grid.slot(self._closed_until)
+            if slot.start > self._closed_until:
+                self._on_stray(trade, "came after the session's last bar had closed, so it is in no bar")
+                return None
+            self._on_stray(trade, "came after its bar had closed, so it counts in the next")
+        if slot.start not in self._tallies:
+            self._tallies[slot.start] = _Tally(slot, trade.price, time)
+            self._next_end = min(self._next_end, slot.end)
+        return self._tallies[slot.start]
+
+    def _close_until(self, time: int) -> list[Bar]:
+        bars: list[Bar] = []
+        while (slot := self._next_slot(with_empty=len(bars) < MAX_EMPTY_RUN)) and slot.end <= time:
+            if tally := self._tallies.pop(slot.start, None):
+                bars.append(tally.bar(self._grid.name))
+            else:
+                assert self._last_close is not None
+                bars.append(empty_bar(slot, self._last_close, self._grid.name))
+            self._closed_until, self._last_close = slot.end, bars[-1].close
+        if len(bars) >= MAX_EMPTY_RUN:
+            self._closed_until = max(self._closed_until, min(self._grid.slot(time).start, time))
+        slot = self._next_slot(with_empty=True)
+        self._current, self._next_end = None, slot.end if slot else NEVER
+        return bars
+
+    def _next_slot(self, *, with_empty: bool) -> Slot | None:
+        if with_empty and self._empty_bars and self._last_close is not None:
+            return self._grid.slot(self._closed_until)
+        return self._tallies[min(self._tallies)].slot if self._tallies else None

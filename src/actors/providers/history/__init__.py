@@ -1,0 +1,1 @@
+"""Bars of the past, from files and from venues."""
