@@ -6,9 +6,11 @@ from typing import Any, Protocol
 
 import attrs
 
+from actors.instruments.dbn.files import is_dbn
 from actors.kernel.errors import InputError
 from actors.kernel.files import FilePath, naming
 from actors.kernel.times import NEVER
+from actors.model.payloads import Bar
 from actors.model.updates import Update
 from actors.providers.base import Traits
 from actors.providers.capture import Capture, Row, check_time
@@ -38,8 +40,25 @@ class Track(Protocol):
     def batches(self, feed: Feed) -> Iterator[list[Update]]:
         """Bounded batches in time order. Damage raises `InputError`, after all that came before it."""
 
+    def resolve(self, name: str, now: int) -> Sequence[str]:
+        """The symbols that the file also knows by this name, such as a number."""
 
-def open_tracks(path: FilePath) -> Sequence[Track]:
+    def history(self, symbol: str, bar_length: int, count: int, now: int) -> Sequence[Bar]:
+        """Up to `count` of the file's own bars of that length, the last to have ended by `now`."""
+
+
+def open_tracks(*paths: FilePath) -> Sequence[Track]:
+    """Each file's format is told by its content."""
+    dbn_paths = [path for path in paths if is_dbn(path)]
+    tracks: list[Track] = [track for path in paths if path not in dbn_paths for track in _capture_tracks(path)]
+    if dbn_paths:
+        from actors.providers.databento.track import open_together
+
+        tracks += open_together(dbn_paths)
+    return tracks
+
+
+def _capture_tracks(path: FilePath) -> Sequence[Track]:
     capture = Capture.open(path)
     with naming(f"{os.fspath(path)}: header"):
         return [CaptureTrack(capture, provider, decoder_for(provider)) for provider in capture.instruments]
@@ -73,6 +92,12 @@ class CaptureTrack:
 
     def prepare(self, feed: Feed) -> None:
         pass
+
+    def resolve(self, name: str, now: int) -> list[str]:
+        return [instrument["symbol"] for instrument in self._instruments if instrument.get("raw_symbol") == name]
+
+    def history(self, symbol: str, bar_length: int, count: int, now: int) -> list[Bar]:
+        return []
 
     def batches(self, feed: Feed) -> Iterator[list[Update]]:
         decoder, provider = self._new_decoder(), self.provider
