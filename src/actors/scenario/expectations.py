@@ -1,10 +1,10 @@
 """Compares a transcript with what a scenario expects. A pattern names only the fields that it cares about."""
 
-import difflib
 import json
 from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
+from itertools import zip_longest
 from typing import Any
 
 import attrs
@@ -19,6 +19,8 @@ from actors.scenario.format import Expectation, Table
 from actors.scenario.transcript import Line, Refusal
 
 _ALWAYS_SHOWN = ("at", "type", "seq")
+_DIFF_REACH = 20
+_DIFF_LINES = 60
 
 
 @attrs.frozen
@@ -112,16 +114,35 @@ def _number(value: Any) -> Decimal | None:
 
 
 def _diff(patterns: Sequence[Table], actual: Sequence[Table]) -> list[str]:
-    if len(patterns) == len(actual) and all(map(_matches, patterns, actual)):
-        return []
-    keys = dict.fromkeys(key for pattern in patterns for key in pattern) or _ALWAYS_SHOWN
-    came = []
-    for index, item in enumerate(actual):
-        nearby = (*patterns[index : index + 20], *patterns[max(index - 20, 0) : index])
-        shown = next((pattern for pattern in nearby if _matches(pattern, item)), None)
-        came.append(_inline({key: item[key] for key in keys if key in item} if shown is None else shown))
-    lines = difflib.unified_diff([_inline(pattern) for pattern in patterns], came, n=2, lineterm="")
-    return ["  ..." if line.startswith("@@") else f"{line[0]} {line[1:]}" for line in list(lines)[3:]]
+    """From the first difference on, skips as little as it can on each side until they agree again."""
+    lines, wanted, got = [], 0, 0
+    while wanted < len(patterns) or got < len(actual):
+        missing, extra = _skips(patterns[wanted : wanted + _DIFF_REACH], actual[got : got + _DIFF_REACH])
+        if not (missing or extra):
+            lines.append(f"  {_inline(patterns[wanted])}")
+            wanted, got = wanted + 1, got + 1
+            continue
+        absent = patterns[wanted : wanted + missing]
+        lines += [f"- {_inline(pattern)}" for pattern in absent]
+        for item, pattern in zip_longest(actual[got : got + extra], absent[:extra], fillvalue=Table()):
+            keys = [*pattern, *(key for key in _ALWAYS_SHOWN if key not in pattern)]
+            lines.append(f"+ {_inline({key: item[key] for key in keys if key in item})}")
+        wanted, got = wanted + missing, got + extra
+    return _around_changes(lines)
+
+
+def _skips(patterns: Sequence[Table], actual: Sequence[Table]) -> tuple[int, int]:
+    for total in range(len(patterns) + len(actual) - 1):
+        for missing in range(max(total - len(actual) + 1, 0), min(total + 1, len(patterns))):
+            if _matches(patterns[missing], actual[total - missing]):
+                return missing, total - missing
+    return len(patterns), len(actual)
+
+
+def _around_changes(lines: list[str]) -> list[str]:
+    near = {index + offset for index, line in enumerate(lines) if line[0] != " " for offset in range(-2, 3)}
+    shown = [line if index in near else "  ..." for index, line in enumerate(lines) if near & {index, index - 1}]
+    return shown[:_DIFF_LINES] + [f"  and {len(shown) - _DIFF_LINES} more lines"] * (len(shown) > _DIFF_LINES)
 
 
 def _inline(value: Any) -> str:

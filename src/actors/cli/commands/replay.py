@@ -89,9 +89,9 @@ class _Job:
             raise InputError("--merge needs a symbol that two providers have; give recordings of two venues")
         for symbol, names in providers.items():
             merged = self.merge and len(names) > 1
-            await consumer.subscribe(symbol, names, self.types, merged=merged)
-            if self.bars:
-                await consumer.subscribe(symbol, names, bars=self.bars, merged=merged)
+            if self.bars and not self.types:  # Alone, `bars` would ask for nothing else.
+                await consumer.subscribe(symbol, names, merged=merged)
+            await consumer.subscribe(symbol, names, self.types, merged=merged, bars=self.bars)
 
     async def _show_progress(self) -> None:
         while True:

@@ -1,0 +1,69 @@
+"""Models too simple to be wrong, for property tests to compare the real thing with."""
+
+from actors import BookSnapshot
+
+
+class NaiveBook:
+    def __init__(self, payloads=()):
+        self.bids, self.asks = {}, {}
+        for payload in payloads:
+            self.apply(payload)
+
+    def apply(self, payload):
+        if isinstance(payload, BookSnapshot):
+            self.bids, self.asks = {}, {}
+        for side, levels in ((self.bids, payload.bids), (self.asks, payload.asks)):
+            for price, quantity in levels:
+                side[price] = quantity
+                if not quantity:
+                    del side[price]
+
+    def ladders(self):
+        return sorted(self.bids.items(), reverse=True), sorted(self.asks.items())
+
+    def best(self):
+        return tuple(side[0] if side else None for side in self.ladders())
+
+
+def naive_order(arrivals, wait_ms=150, max_held=200):
+    """Steps through every millisecond. Gives (time, seq) for releases and (time, (first, last)) for gaps."""
+    out, held, last = [], {}, 0
+
+    def release(now, time_limit):
+        nonlocal last
+        while held:
+            if last + 1 in held:
+                last += 1
+                del held[last]
+                out.append((now, last))
+            elif now - min(held.values()) >= time_limit or len(held) > max_held:
+                out.append((now, (last + 1, min(held) - 1)))
+                last = min(held) - 1
+            else:
+                break
+
+    for now in range(max((at for at, _ in arrivals), default=0) + wait_ms + 1):
+        release(now, wait_ms)
+        for seq in (seq for at, seq in arrivals if at == now):
+            if seq > last:
+                held.setdefault(seq, now)
+            release(now, wait_ms)
+    return out
+
+
+def naive_windows(fragments, providers, window, max_events, when_complete=False):
+    """`fragments` are (time, provider, anything). Gives (closing time, fragments, whether complete) for each window."""
+    windows, current = [], []
+
+    def complete():
+        return {provider for _, provider, _ in current} == set(providers)
+
+    for fragment in fragments:
+        if current and fragment[0] >= current[0][0] + window:
+            windows.append((current[0][0] + window, current, complete()))
+            current = []
+        current.append(fragment)
+        if len(current) == max_events or (when_complete and complete()):
+            windows.append((fragment[0], current, complete()))
+            current = []
+    return windows + ([(current[0][0] + window, current, complete())] if current else [])
