@@ -26,7 +26,7 @@ from actors.model.control import (
 )
 from actors.model.events import Event, EventType, Merged
 from actors.model.levels import Level, Levels
-from actors.model.orders import ExecReport, OrderRequest, OrderState, OrderType, Side, TimeInForce
+from actors.model.orders import ExecReport, Order, OrderRequest, OrderState, OrderType, Side, TimeInForce
 from actors.model.payloads import (
     Bar,
     BboQuote,
@@ -43,6 +43,7 @@ from actors.model.payloads import (
 from actors.model.rolls import AdjustmentFactor, Roll, RollKind
 from actors.model.sessions import MarketStatus, Session, SessionChange
 from actors.model.telemetry import Metrics, Severity, TelemetryEvent, TelemetryType
+from actors.orders import Caps, OrderRefusedError, Rounding, round_to_step
 from actors.providers.base import UnknownSymbolError
 from actors.runtime.consumer import Consumer
 from actors.runtime.opening import open_runtime
@@ -58,6 +59,7 @@ __all__ = [
     "BookSnapshot",
     "BookUpdate",
     "BookUpdateType",
+    "Caps",
     "Clock",
     "ClosedError",
     "ConfigurationError",
@@ -84,13 +86,16 @@ __all__ = [
     "Merged",
     "MergedSubscribe",
     "Metrics",
+    "Order",
     "OrderFlow",
+    "OrderRefusedError",
     "OrderRequest",
     "OrderState",
     "OrderType",
     "OutageError",
     "Roll",
     "RollKind",
+    "Rounding",
     "Runtime",
     "Session",
     "SessionChange",
@@ -113,6 +118,7 @@ __all__ = [
     "from_json",
     "open_runtime",
     "parse_time",
+    "round_to_step",
     "to_datetime",
     "to_json",
 ]

@@ -1,7 +1,6 @@
 """Folding, waiting and isolating: every input is delivered, folded or counted, within the bounds."""
 
 from decimal import Decimal
-from itertools import count
 
 import pytest
 import trio
@@ -14,6 +13,7 @@ from actors import EventType
 from actors.kernel.clock import Clock
 from actors.kernel.mailbox import Mailbox
 from actors.kernel.simulation import simulate
+from actors.pipeline.notices import NoticeNumbers
 from actors.pipeline.outlet import Outlet
 from actors.pipeline.telemetry import Telemetry
 from actors.testing.strategies import book_histories
@@ -68,7 +68,7 @@ def check_delivery(got, history, sent, *, lossless, may_shed):
 @given(mixed_streams(), st.integers(1, 5), st.booleans(), st.sampled_from([None, 3]), st.randoms(use_true_random=False))
 def test_the_outlet_as_a_state_machine(streams, capacity, lossless, max_stall, random):
     (history, sent), telemetry = streams, Telemetry(Clock(0))
-    outlet = Outlet("bot", Mailbox(capacity), telemetry, count(1), lossless, max_stall)
+    outlet = Outlet("bot", Mailbox(capacity), telemetry, NoticeNumbers(), lossless, max_stall)
     unsent, got = [event(payload, seq) for seq, payload in sent], []
     for now in range(1000):
         outlet.expire(now)
@@ -142,7 +142,7 @@ def drain(outlet):
 
 
 def full_outlet(**options):
-    outlet = Outlet("bot", Mailbox(1), Telemetry(Clock(0)), count(1), lossless=False, **options)
+    outlet = Outlet("bot", Mailbox(1), Telemetry(Clock(0)), NoticeNumbers(), lossless=False, **options)
     outlet.offer([event(trade(), 1)], 0)
     return outlet
 

@@ -15,7 +15,7 @@ from actors.sessions.markets import ALIASES, ZONES
 from actors.sessions.published import published_years
 
 SymbolsOption = Annotated[
-    Path | None, typer.Option("--symbols", metavar="FILE", help="Symbol definitions in TOML. Not needed for a venue.")
+    str | None, typer.Option("--symbols", metavar="FILE", help="Symbol definitions in TOML. Not needed for a venue.")
 ]
 CalendarsOption = Annotated[
     list[Path] | None,
@@ -27,7 +27,7 @@ EncodingOption = Annotated[
 
 
 def find_schedule(
-    name: str, symbols: Path | None, calendars: list[Path] | None, encoding: str | None
+    name: str, symbols: str | None, calendars: list[Path] | None, encoding: str | None
 ) -> tuple[str, SessionSchedule | None]:
     """The id and schedule of a symbol in the `symbols` file or, without one, of `VENUE` or `PRODUCT.VENUE`."""
     overrides = load_calendars(*calendars or (), encoding=encoding)

@@ -222,7 +222,7 @@ class BookAssembler:
     def _freeze(self, fault: DepthIntegrity, cause: Update, now: int) -> None:
         self.book = self._refresh = self._rows = None
         self._asked_at = -NEVER
-        self.listener.book_frozen(replace(fault, timestamp=now), cause)
+        self.listener.book_frozen(replace(fault, timestamp=cause.ingest_ts), cause)
         if fault.kind is not DepthIntegrityKind.STALE:  # A lost connection fails no check, and its successor resyncs.
             self._locked = self.manual
             self._ask(now)

@@ -21,6 +21,7 @@ class TelemetryType(Choice):
     BOOK_REFRESH = "book.refresh"
     MERGE_SUPPRESSED = "merge.suppressed_partial"
     LATE_EVENT_DROPPED = "late_event.dropped"
+    BAR_STRAY_TRADE = "bar.stray_trade"
     SEQUENCE_GAP = "sequence.gap"
     COALESCING_APPLIED = "coalescing.applied"
     BACKPRESSURE_TRIGGERED = "backpressure.triggered"

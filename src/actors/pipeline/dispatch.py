@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from actors.kernel.times import NEVER
-from actors.model.events import EVERY_SYMBOL, Event, EventType
+from actors.model.events import EVERY_SYMBOL, Event, EventType, Payload
 from actors.model.orders import Side
 from actors.model.payloads import BboQuote
 from actors.model.updates import Renumbered, Update
@@ -78,6 +78,17 @@ class Dispatch:
         self.deadline = min(self.deadline, market.deadline)
         if forgotten and not routes:
             del self._markets[symbol]
+
+    def close_unrouted(self, symbol: str, routes: Routes, now: int) -> None:
+        self.around.now = now
+        self._market(symbol).finish_unrouted(routes)
+
+    def announce(self, symbol: str, kind: EventType, notice: Payload, now: int) -> None:
+        self.around.now = now
+        self._market(symbol).announce(kind, notice, now)
+
+    def top(self, symbol: str) -> BboQuote | None:
+        return self._markets[symbol].top() if symbol in self._markets else None
 
     def reset_book(self, symbol: str, now: int) -> None:
         self.around.now = now

@@ -19,7 +19,7 @@ Command = Callable[[Dispatch, int], None]
 class Dispatcher:
     def __init__(self, dispatch: Dispatch, inbox: Mailbox[Update], clock: Clock) -> None:
         self.inbox = inbox
-        self.quotes = dispatch.quotes
+        self.quotes, self.top = dispatch.quotes, dispatch.top  # Immutable values, so any task may ask.
         self._commands = Mailbox[tuple[Command, trio.Event]](_COMMAND_CAPACITY, inbox.bell)
         self._dispatch = dispatch
         self._clock = clock

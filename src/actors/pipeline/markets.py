@@ -1,7 +1,8 @@
 """What a dispatcher keeps for one symbol: its routes, book, last quote and subscribed collectors."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from decimal import Decimal
 from typing import Protocol
 
 import attrs
@@ -18,6 +19,7 @@ from actors.model.payloads import Bar, BboQuote, Integrity, IntegrityKind, Order
 from actors.model.sessions import MarketStatus, Session
 from actors.model.telemetry import TelemetryType
 from actors.model.updates import BookRules, Update
+from actors.pipeline.notices import NoticeNumbers
 from actors.pipeline.outlet import Outlet
 from actors.pipeline.routing import Topic
 from actors.pipeline.telemetry import Telemetry
@@ -44,7 +46,7 @@ class Surroundings:
 
     provider: str
     telemetry: Telemetry
-    notice_numbers: Iterator[int]
+    notice_numbers: NoticeNumbers
     book_rules: BookRules
     books_are_contiguous: bool
     manual_resync: bool
@@ -116,6 +118,22 @@ class Market:
         if outlets := self.routes.get(kind):
             self._send(outlets, kind, payload, seq, ingest_ts)
 
+    def announce(self, kind: EventType, notice: Payload, ingest_ts: int) -> None:
+        self.publish(kind, notice, self._around.notice_numbers.next(self._around.provider, self.symbol), ingest_ts)
+
+    def top(self) -> BboQuote | None:
+        """From the book if it is live, or else the latest quote."""
+        if not (self._assembler and (book := self._assembler.book)):
+            return self.quote
+        bid, ask = (half.best() or (None, Decimal(0)) for half in (book.bids, book.asks))
+        return BboQuote(*bid, *ask)
+
+    def finish_unrouted(self, routes: Routes) -> None:
+        """Sends what the collectors that `routes` would drop still hold, such as an open bar."""
+        for topic, derived in self.derived.items():
+            if topic not in routes:
+                self._send_derived(topic, derived.collector.finish(), self._around.now)
+
     def on_trade(self, update: Update, trade: Trade) -> None:
         if trade.side is Side.UNKNOWN:
             trade = self._with_inferred_side(trade)
@@ -128,20 +146,19 @@ class Market:
         if notice.stream == EventType.TRADE and notice.kind is not IntegrityKind.OUT_OF_ORDER:
             for derived in self.derived.values():
                 derived.collector.on_gap()
-        self.publish(EventType.INTEGRITY, notice, next(self._around.notice_numbers), update.ingest_ts)
+        self.announce(EventType.INTEGRITY, notice, update.ingest_ts)
 
     def on_session(self, update: Update, change: Session) -> None:
         if update.seq is not None:  # It came through the gate, from the venue, and not from a session clock.
             self._around.on_session(self.symbol, change)
-        self.publish(EventType.SESSION, change, next(self._around.notice_numbers), update.ingest_ts)
+        self.announce(EventType.SESSION, change, update.ingest_ts)
 
     def expire(self, now: int) -> None:
         for topic, derived in self.derived.items():
             self._send_derived(topic, derived.collector.expire(now), now)
 
     def finish(self) -> None:
-        for topic, derived in self.derived.items():
-            self._send_derived(topic, derived.collector.finish(), self._around.now)
+        self.finish_unrouted({})
         if self._assembler:
             self._assembler.drop_backlog()
 
@@ -155,7 +172,7 @@ class Market:
 
     def book_frozen(self, fault: DepthIntegrity, cause: Update) -> None:
         around, metrics = self._around, self._around.telemetry.metrics
-        self.publish(EventType.DEPTH_INTEGRITY, fault, next(around.notice_numbers), around.now)
+        self.announce(EventType.DEPTH_INTEGRITY, fault, cause.ingest_ts)
         around.on_frozen(self.symbol)
         metrics.book_resyncs_total[around.provider] += 1
         if fault.kind is DepthIntegrityKind.CHECKSUM:
@@ -178,12 +195,8 @@ class Market:
             self._around.telemetry.metrics.unusable_book_updates_total[self._around.provider] += count
 
     def _with_inferred_side(self, trade: Trade) -> Trade:
-        if self.quote:
-            return replace(trade, side=aggressor(trade.price, self.quote.bid_price, self.quote.ask_price))
-        if self._assembler and (book := self._assembler.book):
-            bid, ask = book.bids.best(), book.asks.best()
-            return replace(trade, side=aggressor(trade.price, bid.price if bid else None, ask.price if ask else None))
-        return trade
+        quote = self.quote or self.top()
+        return replace(trade, side=aggressor(trade.price, quote.bid_price, quote.ask_price)) if quote else trade
 
     def _send_derived(self, topic: Topic, payloads: Sequence[Payload], ingest_ts: int) -> None:
         derived = self.derived[topic]

@@ -1,12 +1,12 @@
 """The merge window's actor."""
 
-from collections.abc import Iterator
 
 from actors.kernel.clock import Clock
 from actors.kernel.mailbox import Mailbox
 from actors.kernel.times import NEVER
 from actors.model.events import BOOK_TYPES, Event
 from actors.pipeline.merging import MergeWindow
+from actors.pipeline.notices import NoticeNumbers
 from actors.pipeline.outlet import Outlet, Sender
 from actors.pipeline.routing import MergeKey
 from actors.pipeline.telemetry import Telemetry
@@ -15,7 +15,7 @@ MERGE_CAPACITY = 10_000
 
 
 class Merger:
-    def __init__(self, name: str, key: MergeKey, clock: Clock, telemetry: Telemetry, numbers: Iterator[int]) -> None:
+    def __init__(self, name: str, key: MergeKey, clock: Clock, telemetry: Telemetry, numbers: NoticeNumbers) -> None:
         self.inlet = Outlet(name, Mailbox(MERGE_CAPACITY), telemetry, numbers)
         self._clock = clock
         self._window = MergeWindow(key, telemetry, self._deliver)

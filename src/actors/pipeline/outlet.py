@@ -1,6 +1,6 @@
 """The senders' side of a mailbox, with the three steps of backpressure: fold, wait, isolate."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import attrs
 
@@ -10,6 +10,7 @@ from actors.model.events import Event, EventType
 from actors.model.payloads import Integrity, IntegrityKind
 from actors.model.telemetry import TelemetryType
 from actors.pipeline.folding import fragments
+from actors.pipeline.notices import NoticeNumbers
 from actors.pipeline.overflow import Overflow
 from actors.pipeline.telemetry import Telemetry
 
@@ -30,7 +31,7 @@ class Outlet:
     name: str
     mailbox: Mailbox[Event]
     telemetry: Telemetry
-    notice_numbers: Iterator[int]
+    notice_numbers: NoticeNumbers
     lossless: bool = True
     max_stall: int | None = None
     on_overrun: Callable[[], None] = lambda: None
@@ -140,7 +141,7 @@ class Outlet:
             description = f"{shed.count} trades were skipped while this consumer was too slow"
             numbers = shed.first_seq, last.seq_provider
             notice = Integrity(IntegrityKind.SHED, EventType.TRADE, description, *numbers, shed.count, now)
-            seq = next(self.notice_numbers)
+            seq = self.notice_numbers.next(provider, symbol)
             event = Event(provider, symbol, EventType.INTEGRITY, notice, seq, now, now, last.routing_version)
             self.overflow.append(event)
         self._shed.clear()

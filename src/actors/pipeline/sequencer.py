@@ -116,7 +116,7 @@ class Sequencer:
             assert self._last is not None
             head = held.peekitem(0)[1]
             if _first(head.update) <= self._last + 1:
-                self._release(held.popitem(0)[1].update, now, out)
+                self._release(held.popitem(0)[1].update, out)
                 continue
             oldest = min(held.values(), key=attrgetter("since"))
             if snapshot := self._held_snapshot():
@@ -125,15 +125,15 @@ class Sequencer:
                 self.deadline = oldest.since + self._patience.max_wait
                 return
             elif self._is_stray(oldest):
-                self._drop(held.pop(oldest.update.seq or 0).update, "far ahead of its stream", now, out, tell=True)
+                self._drop(held.pop(oldest.update.seq or 0).update, "far ahead of its stream", out, tell=True)
             else:
-                self._declare_gap(range(self._last + 1, _first(head.update)), now, out)
+                self._declare_gap(range(self._last + 1, _first(head.update)), head.update, out)
         self.deadline = NEVER
 
     def _offer_unusual(self, update: Update, now: int, out: list[Update]) -> None:
         if isinstance(update.payload, Renumbered):
             self.expire(now, out, flush=True)
-            self._renumber(self._before_first, now, out)
+            self._renumber(self._before_first, update, out)
         elif isinstance(update.payload, DepthIntegrity):
             self._needs_snapshot = True
             out.append(update)
@@ -141,15 +141,15 @@ class Sequencer:
             out.append(update)  # The assembler lines it up with the updates.
             self._needs_snapshot = False
         elif (seq := update.seq) is None:
-            self._release(replace(update, seq=(self._last or 0) + 1), now, out)
+            self._release(replace(update, seq=(self._last or 0) + 1), out)
         elif self._last is None or (seq > self._last and not self._contiguous):
-            self._release(update, now, out)
+            self._release(update, out)
         elif seq <= self._last:
             self._offer_old(update, seq, now, out)
         elif _first(update) <= self._last + 1:
-            self._release(update, now, out)
+            self._release(update, out)
         elif self._held and seq in self._held:
-            self._drop(update, "repeat", now, out, tell=False)
+            self._drop(update, "repeat", out, tell=False)
         else:
             self._held = self._held or SortedDict()
             self._held[seq] = _Held(update, now, self._last)
@@ -158,16 +158,16 @@ class Sequencer:
         if self._needs_snapshot and self._contiguous and _is_snapshot(update):
             out.append(update)  # The assembler may still have the updates that follow it.
         elif any(seq in gap for gap in self._missing or ()):
-            self._drop(update, "already declared missing", now, out, tell=True)
+            self._drop(update, "already declared missing", out, tell=True)
         elif self._ends_long_run(update, seq, now):
             self.expire(now, out, flush=True)
             description = f"the numbering restarted: {seq} follows {self._last}"
             dropped = self._run.length - 1 if self._run else 0
-            self._tell(Integrity(IntegrityKind.SEQUENCE_RESET, self.name.type, description, count=dropped), now, out)
-            self._renumber(None, now, out)
-            self._release(update, now, out)
+            self._tell(Integrity(IntegrityKind.SEQUENCE_RESET, self.name.type, description, count=dropped), update, out)
+            self._renumber(None, update, out)
+            self._release(update, out)
         else:
-            self._drop(update, "repeat", now, out, tell=False)
+            self._drop(update, "repeat", out, tell=False)
 
     def _ends_long_run(self, update: Update, seq: int, now: int) -> bool:
         time, latest = _venue_time(update), _venue_time(self._latest)
@@ -181,19 +181,19 @@ class Sequencer:
         is_slow_run = self._run.length >= _SLOW_RUN_LENGTH and now - self._run.since >= _SLOW_RUN_TIME
         return is_slow_run or self._run.length > self._patience.max_held
 
-    def _release(self, update: Update, now: int, out: list[Update]) -> None:
+    def _release(self, update: Update, out: list[Update]) -> None:
         if self._last is not None and (update.seq or 0) <= self._last:
-            self._drop(update, "superseded", now, out, tell=False)
+            self._drop(update, "superseded", out, tell=False)
             return
         self._last, self._latest, self._run = update.seq, update, None
         self._needs_snapshot = self._needs_snapshot and not _is_snapshot(update)
         out.append(update)
 
-    def _renumber(self, last: int | None, now: int, out: list[Update]) -> None:
+    def _renumber(self, last: int | None, cause: Update, out: list[Update]) -> None:
         self._last, self._latest, self._missing, self._run = last, None, None, None
         self._needs_snapshot = self._is_book
         if self._is_book:
-            out.append(Update(self.name.type, self.name.symbol, Renumbered(), now))
+            out.append(Update(self.name.type, self.name.symbol, Renumbered(), cause.ingest_ts))
 
     def _held_snapshot(self) -> Update | None:
         if not (self._needs_snapshot and self._held):
@@ -208,7 +208,7 @@ class Sequencer:
         is_alone = list(self._held.irange(seq - reach, seq + reach)) == [seq]
         return is_alone and self._last > oldest.last_then and _first(oldest.update) - oldest.last_then > reach
 
-    def _declare_gap(self, gap: range, now: int, out: list[Update]) -> None:
+    def _declare_gap(self, gap: range, after: Update, out: list[Update]) -> None:
         self._last = gap.stop - 1
         self._missing = self._missing or deque(maxlen=_REMEMBERED_GAPS)
         self._missing.append(gap)
@@ -221,16 +221,18 @@ class Sequencer:
         else:
             description = f"{first} is missing" if first == last else f"{first} to {last} are missing"
             missed = Integrity(IntegrityKind.SEQUENCE_GAP, name.type, description, first, last, last - first + 1)
-            self._tell(missed, now, out)
+            self._tell(missed, after, out)
 
-    def _drop(self, update: Update, reason: str, now: int, out: list[Update], *, tell: bool) -> None:
+    def _drop(self, update: Update, reason: str, out: list[Update], *, tell: bool) -> None:
         self.name.report_dropped(self._telemetry, update, reason)
         if tell:
             description = f"{update.seq} was dropped: {reason}"
-            self._tell(Integrity(IntegrityKind.OUT_OF_ORDER, self.name.type, description, count=1), now, out)
+            self._tell(Integrity(IntegrityKind.OUT_OF_ORDER, self.name.type, description, count=1), update, out)
 
-    def _tell(self, integrity: Integrity, now: int, out: list[Update]) -> None:
-        out.append(Update(EventType.INTEGRITY, self.name.symbol, replace(integrity, timestamp=now), now))
+    def _tell(self, integrity: Integrity, cause: Update, out: list[Update]) -> None:
+        """Timed by its cause and not by the clock, so that a recording replays to the same notice."""
+        time = cause.ingest_ts
+        out.append(Update(EventType.INTEGRITY, self.name.symbol, replace(integrity, timestamp=time), time))
 
 
 def _first(update: Update) -> int:

@@ -11,20 +11,49 @@ from actors.providers.demand import Request
 from actors.providers.feed import Feed
 
 if TYPE_CHECKING:
+    from actors.providers.execution import Instruction, Link, NotFound, Rate, Timing, Venue, VenueReport
+    from actors.providers.paper import Faults, Paper, ScriptedVenue, Unreliable
     from actors.providers.replay import Replay
 
 __all__ = [
     "Backoff",
     "BookRules",
     "DepthChange",
+    "Faults",
     "Feed",
+    "Instruction",
+    "Link",
+    "NotFound",
     "Numbering",
+    "Paper",
     "Provider",
+    "Rate",
     "Renumbered",
     "Replay",
     "Request",
+    "ScriptedVenue",
+    "Timing",
     "Traits",
+    "Unreliable",
     "Update",
+    "Venue",
+    "VenueReport",
 ]
 
-__getattr__ = lazy_exports(__name__, {"Replay": "replay"})
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        "Faults": "paper",
+        "Instruction": "execution",
+        "Link": "execution",
+        "NotFound": "execution",
+        "Paper": "paper",
+        "Rate": "execution",
+        "Replay": "replay",
+        "ScriptedVenue": "paper",
+        "Timing": "execution",
+        "Unreliable": "paper",
+        "Venue": "execution",
+        "VenueReport": "execution",
+    },
+)

@@ -1,7 +1,5 @@
 """What every part of one runtime shares."""
 
-from collections.abc import Iterator
-from itertools import count
 
 import attrs
 
@@ -10,6 +8,7 @@ from actors.kernel.clock import Clock
 from actors.kernel.errors import describe
 from actors.kernel.supervisor import Budget, Failure, Strategy, Supervisor
 from actors.model.telemetry import TelemetryType
+from actors.pipeline.notices import NoticeNumbers
 from actors.pipeline.routing import RoutingTable
 from actors.pipeline.sequencer import Patience
 from actors.pipeline.telemetry import Telemetry
@@ -28,7 +27,7 @@ class Services:
     manual_resync: bool
     ends_with_recordings: bool  # False when the embedder brought the clock, and so decides when to finish.
     table: RoutingTable = attrs.Factory(RoutingTable)  # Only the control actor changes it.
-    notice_numbers: Iterator[int] = attrs.Factory(lambda: count(1))  # Numbers the events that we make ourselves.
+    notice_numbers: NoticeNumbers = attrs.Factory(NoticeNumbers)
 
     def supervisor(
         self, name: str, budget: Budget = NO_RESTARTS, strategy: Strategy = Strategy.ONE_FOR_ONE

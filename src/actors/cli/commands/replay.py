@@ -33,7 +33,9 @@ def replay(
     types: Annotated[str, typer.Option(metavar="A,B", help="Only these event types.")] = "",
     merge: Annotated[bool, typer.Option("--merge", help="Merge each symbol that several providers have.")] = False,
     bars: Annotated[str | None, typer.Option(metavar="1m", help="Also build bars of this length from trades.")] = None,
-    symbols: Annotated[Path | None, typer.Option(help="A symbols file, for trading hours.")] = None,
+    symbols: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A symbols file or store, for trading hours.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Play recordings through the runtime, and sum up what a consumer got."""
