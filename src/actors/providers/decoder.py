@@ -2,18 +2,25 @@
 
 import importlib
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar
 
 import msgspec
 
-from actors.kernel.errors import InputError, unknown
-from actors.model.updates import Update
+from actors.kernel.errors import ActorsError, InputError, unknown
+from actors.model.books import DepthIntegrity, DepthIntegrityKind
+from actors.model.events import EventType
+from actors.model.updates import Renumbered, Update
 from actors.providers.base import Traits
 
 # What a damaged frame may raise. Callers count and report these, and carry on.
 DECODE_ERRORS = (msgspec.DecodeError, ValueError, ArithmeticError, RecursionError)
 
+Conn = int | str
+
+_BOOK = EventType.BOOK_UPDATE
+_MAX_NOTICES = 100
 _DECODERS = {
     "binance": "binance.decoder:SpotDecoder",
     "binance-usdm": "binance.decoder:UsdmDecoder",
@@ -30,26 +37,57 @@ class Decoder(ABC):
 
     def __init__(self) -> None:
         self.symbols: dict[str, str] = {}  # By the venue's own name. Frames for any other symbol are ignored.
+        # These three are for a live connection to act on. A notice that is an error ends the connection.
+        self.notices: deque[str | ActorsError] = deque(maxlen=_MAX_NOTICES)
+        self.pulsing: set[Conn] = set()  # Connections on which the venue sends heartbeats.
+        self.reference: dict[str, Any] | None = None  # Instruments by raw symbol, where they come over the socket.
+        self._book_connections: dict[str, Conn] = {}
+        self._paused: set[tuple[str, EventType]] = set()
+        self._starting_over: set[str] = set()  # Books whose updates, until a snapshot, are of an old subscription.
 
     def add_instrument(self, instrument: Mapping[str, Any]) -> None:
         """Takes one entry of a capture header: `symbol`, `raw_symbol`, and whatever else the venue needs."""
         self.symbols[instrument["raw_symbol"]] = instrument["symbol"]
 
     @abstractmethod
-    def frame(self, text: str, ts: int, conn: int | str, out: list[Update]) -> None:
+    def frame(self, text: str, ts: int, conn: Conn, out: list[Update]) -> None:
         """A WebSocket frame was received."""
 
     def response(self, url: str, body: str, ts: int, out: list[Update]) -> None:  # noqa: B027
         """An HTTP request succeeded."""
 
-    def sent(self, text: str, ts: int, conn: int | str, out: list[Update]) -> None:  # noqa: B027
+    def sent(self, text: str, ts: int, conn: Conn, out: list[Update]) -> None:  # noqa: B027
         """We sent a frame."""
 
-    def opened(self, ts: int, conn: int | str, out: list[Update]) -> None:  # noqa: B027
+    def opened(self, ts: int, conn: Conn, out: list[Update]) -> None:  # noqa: B027
         """A connection began."""
 
-    def closed(self, ts: int, conn: int | str, out: list[Update]) -> None:  # noqa: B027
+    def closed(self, ts: int, conn: Conn, out: list[Update]) -> None:
         """A connection ended."""
+        self.pulsing.discard(conn)
+        self._freeze_books(DepthIntegrity(DepthIntegrityKind.STALE, "the connection was lost"), ts, conn, out)
+        self._book_connections = {symbol: each for symbol, each in self._book_connections.items() if each != conn}
+
+    def _freeze_books(self, fault: DepthIntegrity, ts: int, conn: Conn, out: list[Update]) -> None:
+        out += [Update(_BOOK, symbol, fault, ts) for symbol, each in self._book_connections.items() if each == conn]
+
+    def _note_request(
+        self, subscribes: bool, raw_symbols: Iterable[str], kind: EventType, ts: int, conn: Conn, out: list[Update]
+    ) -> None:
+        """What was missed while unsubscribed is no gap, but a book cannot be trusted across it."""
+        for symbol in filter(None, map(self.symbols.get, raw_symbols)):
+            if kind is _BOOK:
+                self._starting_over.add(symbol)
+            if not subscribes:
+                self._paused.add((symbol, kind))
+                if kind is _BOOK:
+                    out.append(Update(kind, symbol, DepthIntegrity(DepthIntegrityKind.STALE, "unsubscribed"), ts))
+                continue
+            if kind is _BOOK:
+                self._book_connections[symbol] = conn
+            if (symbol, kind) in self._paused:
+                self._paused.remove((symbol, kind))
+                out.append(Update(kind, symbol, Renumbered(), ts))
 
 
 def decoder_for(provider: str) -> type[Decoder]:

@@ -9,8 +9,9 @@ from urllib.parse import parse_qs, urlsplit
 
 import msgspec
 
+from actors.kernel.errors import OutageError, brief
 from actors.kernel.times import MILLISECOND
-from actors.model.books import BookSnapshot, BookUpdate, DepthIntegrity, DepthIntegrityKind
+from actors.model.books import BookSnapshot, BookUpdate
 from actors.model.events import EventType
 from actors.model.levels import Levels
 from actors.model.orders import Side
@@ -18,14 +19,16 @@ from actors.model.payloads import Bar, BboQuote, Ticker, Trade
 from actors.model.updates import BookRules, Numbering, Update
 from actors.providers.base import Traits
 from actors.providers.binance import frames
-from actors.providers.decoder import Decoder
+from actors.providers.decoder import Conn, Decoder
 
 _BOOK, _TRADE, _QUOTE = EventType.BOOK_UPDATE, EventType.TRADE, EventType.BBO_QUOTE
 _BUY, _SELL = Side.BUY, Side.SELL
+_NUMBERED_CHANNELS = {"depth": _BOOK, "trade": _TRADE, "aggTrade": _TRADE, "bookTicker": _QUOTE}
 
 _read_tagged = msgspec.json.Decoder(frames.WrappedTagged).decode
 _read_book_ticker = msgspec.json.Decoder(frames.WrappedBookTicker).decode
 _read_snapshot = msgspec.json.Decoder(frames.Snapshot).decode
+_read_request = msgspec.json.Decoder(frames.Request).decode
 
 
 class SpotDecoder(Decoder):
@@ -35,14 +38,14 @@ class SpotDecoder(Decoder):
     def __init__(self) -> None:
         super().__init__()
         self._trade_kinds: dict[str, type] = {}
-        self._book_connections: dict[str, int | str] = {}
+        self._empty_trades: dict[str, range] = {}
 
-    def frame(self, text: str, ts: int, conn: int | str, out: list[Update]) -> None:
+    def frame(self, text: str, ts: int, conn: Conn, out: list[Update]) -> None:
         data: Any
         try:
             data = (_read_tagged(text) if '"e":' in text else _read_book_ticker(text)).data
         except msgspec.ValidationError:
-            if (data := _read_unusual(text)) is None:
+            if (data := self._read_unusual(text)) is None:
                 return
         if (symbol := self.symbols.get(data.symbol)) is None:
             return
@@ -53,9 +56,7 @@ class SpotDecoder(Decoder):
         elif isinstance(data, frames.Trade):
             # Single and aggregated trades are the same volume under two numberings. The first kind seen is kept.
             if self._trade_kinds.setdefault(symbol, type(data)) is type(data):
-                side = _SELL if data.buyer_was_maker else _BUY
-                trade = Trade(data.price, data.quantity, side, str(data.id), data.time_ms * MILLISECOND)
-                out.append(Update(_TRADE, symbol, trade, ts, data.id))
+                self._on_trade(symbol, data, ts, out)
         elif isinstance(data, frames.Depth):
             self._book_connections[symbol] = conn
             delta = BookUpdate(Levels(data.bids), Levels(data.asks), None, data.time_ms * MILLISECOND)
@@ -76,28 +77,44 @@ class SpotDecoder(Decoder):
         rules = BookRules(fetched=True, snapshot_limit=int(query.get("limit", self.default_snapshot_limit)))
         out.append(Update(EventType.BOOK_SNAPSHOT, symbol, snapshot, ts, book.last_id, rules=rules))
 
-    def closed(self, ts: int, conn: int | str, out: list[Update]) -> None:
-        lost = DepthIntegrity(DepthIntegrityKind.STALE, "the connection was lost")
-        for symbol in [symbol for symbol, source in self._book_connections.items() if source == conn]:
-            del self._book_connections[symbol]
-            out.append(Update(_BOOK, symbol, lost, ts))
+    def sent(self, text: str, ts: int, conn: Conn, out: list[Update]) -> None:
+        request = _read_request(text)
+        if request.method in ("SUBSCRIBE", "UNSUBSCRIBE"):
+            for name in request.params:
+                raw_symbol, _, channel = str(name).partition("@")
+                if kind := _NUMBERED_CHANNELS.get(channel.partition("@")[0]):
+                    self._note_request(request.method == "SUBSCRIBE", [raw_symbol.upper()], kind, ts, conn, out)
+
+    def _on_trade(self, symbol: str, data: frames.Trade, ts: int, out: list[Update]) -> None:
+        """USD-M spends trade ids on entries of no size. They are no trades, and their ids are no gap."""
+        empty = self._empty_trades.pop(symbol, None)
+        first_id = empty.start if empty and empty.stop == data.id else data.id
+        if data.quantity:
+            side = _SELL if data.buyer_was_maker else _BUY
+            trade = Trade(data.price, data.quantity, side, str(data.id), data.time_ms * MILLISECOND)
+            out.append(Update(_TRADE, symbol, trade, ts, data.id, first_id))
+        else:
+            self._empty_trades[symbol] = range(first_id, data.id + 1)
+
+    def _read_unusual(self, text: str) -> Any:
+        """Reads a frame without the combined stream's wrapper. Gives None for replies and streams we do not use."""
+        frame = msgspec.json.decode(text)
+        data = frame.get("data", frame) if isinstance(frame, dict) else frame
+        if isinstance(data, list):
+            return None
+        if not isinstance(data, dict):
+            raise ValueError("the frame is not a JSON object")
+        if data.get("e") == "serverShutdown":
+            self.notices.append(OutageError("the server is about to shut down"))
+        elif "error" in data or "msg" in data:
+            self.notices.append(f"a request was refused: {brief(data.get('error', data), 200)}")
+        if "e" in data:
+            return msgspec.convert(data, frames.Tagged) if str(data["e"]) in frames.TAGS else None
+        return msgspec.convert(data, frames.BookTicker) if "s" in data else None
 
 
 class UsdmDecoder(SpotDecoder):
     default_snapshot_limit = 500
-
-
-def _read_unusual(text: str) -> Any:
-    """Reads a frame without the combined stream's wrapper. Gives None for replies and streams that we do not use."""
-    frame = msgspec.json.decode(text)
-    data = frame.get("data", frame) if isinstance(frame, dict) else frame
-    if isinstance(data, list):
-        return None
-    if not isinstance(data, dict):
-        raise ValueError("the frame is not a JSON object")
-    if "e" in data:
-        return msgspec.convert(data, frames.Tagged) if str(data["e"]) in frames.TAGS else None
-    return msgspec.convert(data, frames.BookTicker) if "s" in data else None
 
 
 def _ticker(data: frames.Ticker) -> Ticker:

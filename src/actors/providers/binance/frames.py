@@ -1,6 +1,7 @@
 """The shapes of Binance's market data frames. Fields that we do not name are skipped."""
 
 from decimal import Decimal
+from typing import Any
 
 from msgspec import Struct, field
 
@@ -90,3 +91,39 @@ class Snapshot(Struct, gc=False):
     bids: list[tuple[str, str]]
     asks: list[tuple[str, str]]
     time_ms: int | None = field(name="T", default=None)
+
+
+class Request(Struct):
+    method: str = ""
+    params: list[Any] = []
+
+
+class Filter(Struct, rename="camel"):
+    filter_type: str = ""
+    tick_size: Decimal | None = None
+    step_size: Decimal | None = None
+    min_qty: Decimal | None = None
+    max_qty: Decimal | None = None
+    min_notional: Decimal | None = None
+    notional: Decimal | None = None  # USD-M's name for it.
+
+
+class Market(Struct, rename="camel"):
+    symbol: str
+    base_asset: str = ""
+    quote_asset: str = ""
+    status: str = "TRADING"
+    contract_type: str = "PERPETUAL"  # USD-M only.
+    filters: list[Filter] = []
+
+
+class RateLimit(Struct, rename="camel"):
+    rate_limit_type: str = ""
+    interval: str = ""
+    interval_num: int = 1
+    limit: int = 0
+
+
+class ExchangeInfo(Struct, rename="camel"):
+    symbols: list[Market]
+    rate_limits: list[RateLimit] = []

@@ -84,8 +84,9 @@ class RestClient:
                 async with self._client.stream(method, urlunsplit(address)) as answer:
                     body = bytearray()
                     async for chunk in answer.aiter_bytes():
-                        if len(body) <= MAX_FRAME_BYTES:
-                            body += chunk
+                        body += chunk
+                        if len(body) > MAX_FRAME_BYTES:
+                            raise OutageError(f"{endpoint.venue} sent more than {MAX_FRAME_BYTES // 2**20} MiB")
         except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError) as error:
             raise endpoint.unreachable(error) from None
         except (httpx.TimeoutException, trio.TooSlowError):
@@ -94,8 +95,6 @@ class RestClient:
             ) from None
         except (httpx.HTTPError, ssl.SSLError) as error:
             raise OutageError(f"{endpoint.venue} at {endpoint.host} broke off: {type(error).__name__}") from None
-        if len(body) > MAX_FRAME_BYTES:
-            raise OutageError(f"{endpoint.venue} sent an answer of more than {MAX_FRAME_BYTES // 2**20} MiB")
         if self._usage_header and (used := answer.headers.get(self._usage_header, "")[:12]).isdecimal():
             endpoint.budget.observe(REQUESTS, int(used), endpoint.clock.now())
         pause = endpoint.note_status(answer.status_code, answer.headers.get("Retry-After"))

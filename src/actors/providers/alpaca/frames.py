@@ -1,0 +1,56 @@
+"""The shapes of Alpaca's messages. Every frame is a list of them."""
+
+from decimal import Decimal
+
+from msgspec import Struct, field
+
+
+class Trade(Struct, tag_field="T", tag="t", gc=False):
+    symbol: str = field(name="S")
+    time: str = field(name="t")
+    price: Decimal = field(name="p")
+    size: Decimal = field(name="s")
+    id: int | str | None = field(name="i", default=None)
+    exchange: str | None = field(name="x", default=None)
+
+
+class Quote(Struct, tag_field="T", tag="q", gc=False):
+    symbol: str = field(name="S")
+    time: str = field(name="t")
+    bid_price: Decimal = field(name="bp")
+    bid_size: Decimal = field(name="bs")
+    ask_price: Decimal = field(name="ap")
+    ask_size: Decimal = field(name="as")
+
+
+class MinuteBar(Struct, tag_field="T", tag="b", gc=False):
+    symbol: str = field(name="S")
+    time: str = field(name="t")
+    open: Decimal = field(name="o")
+    high: Decimal = field(name="h")
+    low: Decimal = field(name="l")
+    close: Decimal = field(name="c")
+    volume: Decimal = field(name="v")
+    trade_count: int | None = field(name="n", default=None)
+    vwap: Decimal | None = field(name="vw", default=None)
+
+
+Data = Trade | Quote | MinuteBar
+TAGS = frozenset({"t", "q", "b"})
+
+
+class Other(Struct):
+    """Any message, as far as the ones that carry no market data go."""
+
+    type: str = field(name="T")
+    text: str = field(name="msg", default="")
+    code: int = 0
+    symbol: str = field(name="S", default="")
+    id: int | str | None = field(name="i", default=None)
+    original_id: int | str | None = field(name="oi", default=None)
+
+
+class Asset(Struct):
+    symbol: str
+    exchange: str | None = None
+    status: str = "active"

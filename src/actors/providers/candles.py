@@ -1,0 +1,29 @@
+"""Candles from venues that never say when one is finished."""
+
+from operator import attrgetter
+
+from msgspec.structs import replace
+
+from actors.model.events import EventType
+from actors.model.payloads import Bar
+from actors.model.updates import Update
+
+
+class Candles:
+    """A candle is given once more, closed, when a later one begins. History sent again after a reconnect is skipped."""
+
+    def __init__(self) -> None:
+        self._open: dict[str, Bar] = {}
+
+    def offer(self, bars: dict[str, list[Bar]], ts: int, out: list[Update]) -> None:
+        """Takes one frame's candles by symbol, none of them marked as closed."""
+        for symbol, arrived in bars.items():
+            before = current = self._open.get(symbol)
+            for bar in sorted(arrived, key=attrgetter("start")):
+                if current and bar.start > current.start:
+                    out.append(Update(EventType.KLINE_SUMMARY, symbol, replace(current, closed=True), ts))
+                if not current or bar.start >= current.start:
+                    current = bar
+            if current and current is not before:
+                self._open[symbol] = current
+                out.append(Update(EventType.KLINE_SUMMARY, symbol, current, ts))

@@ -1,0 +1,1 @@
+"""Kraken Spot, over WebSocket v2."""

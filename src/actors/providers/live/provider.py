@@ -1,0 +1,156 @@
+"""The provider that every live venue is."""
+
+import ssl
+from typing import TypedDict
+
+import attrs
+import trio
+
+from actors.kernel.backoff import Backoff
+from actors.kernel.errors import ConfigurationError
+from actors.kernel.times import SECOND, to_duration
+from actors.model.events import EVERY_SYMBOL, EventType
+from actors.model.payloads import ConnectionStatus, Heartbeat
+from actors.model.updates import Update
+from actors.providers.base import Provider
+from actors.providers.feed import Feed
+from actors.providers.live.dialect import Dialect, Listing, Sources
+from actors.providers.live.reference import Reference
+from actors.providers.live.switchboard import Switchboard
+from actors.providers.live.wire import Wire
+from actors.providers.recorder import Recorder
+from actors.providers.transport.budget import RateBudget
+from actors.providers.transport.endpoint import Endpoint, check_url
+from actors.providers.transport.rest import RestClient
+
+_FLUSH_SECONDS = 1.0
+
+
+class LiveOptions(TypedDict, total=False):
+    """What every live provider takes. See `LiveProvider`."""
+
+    ws_url: str | None
+    rest_url: str | None
+    record: Recorder | None
+    silence: float | str
+    timeout: float | str
+    heartbeat: float | str
+    backoff: Backoff
+    budget: RateBudget | None
+    tls: ssl.SSLContext | None
+
+
+class LiveProvider(Provider):
+    """Connects at the first subscription. One instance serves one runtime at a time.
+
+    A connection is replaced after `silence` without a sign of life, with `backoff` between tries. `timeout` is for
+    connects and REST calls, and `heartbeat` is the time between `Heartbeat` events. Pass one provider's `budget` to
+    whatever else talks to the same venue. `tls` replaces the usual root certificates.
+    """
+
+    def __init__(
+        self,
+        dialect: Dialect,
+        *,
+        ws_url: str | None = None,
+        rest_url: str | None = None,
+        record: Recorder | None = None,
+        silence: float | str = 10.0,
+        timeout: float | str = 10.0,
+        heartbeat: float | str = 5.0,
+        backoff: Backoff = Provider.backoff,
+        budget: RateBudget | None = None,
+        tls: ssl.SSLContext | None = None,
+    ) -> None:
+        if not isinstance(record, Recorder | None):
+            raise ConfigurationError("record takes a Recorder: with Recorder(path) as recorder: ...")
+        traits = dialect.decoder.traits
+        self.traits = attrs.evolve(traits, types=traits.types | {EventType.HEARTBEAT}, networked=True)
+        self.backoff = backoff
+        self.budget = budget or RateBudget(dialect.limits)
+        self._dialect, self._recorder, self._tls = dialect, record, tls
+        self._ws_url = check_url(dialect.ws_url if ws_url is None else ws_url, "the WebSocket URL", "ws", "wss")
+        self._rest_url = check_url(dialect.rest_url if rest_url is None else rest_url, "the REST URL", "http", "https")
+        self._silence, self._timeout = _seconds("silence", silence), _seconds("timeout", timeout)
+        self._heartbeat = _seconds("heartbeat", heartbeat)
+        self._scope = trio.CancelScope()
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
+    def prepare(self, feed: Feed) -> None:
+        feed.registry.declare_venue(self.name)
+        self._scope = trio.CancelScope()
+        self._wire = Wire(self._dialect.decoder(), feed, self._recorder)
+        endpoint = self._endpoint(self._ws_url, feed)
+        self._board = Switchboard(self._dialect, self._wire, endpoint, self._open_rest, self.backoff, self._silence)
+        self._reference = Reference(self._dialect, Sources(self._open_rest, self._board.listen), feed)
+
+    async def check(self, symbol: str, feed: Feed) -> None:
+        await self.listing(symbol)
+
+    async def listing(self, symbol: str) -> Listing:
+        """What the venue lists under `symbol`, with the errors of a subscription. It needs a running runtime."""
+        return await self._reference.accept(symbol)
+
+    async def run(self, feed: Feed) -> None:
+        if not self._scope.cancel_called:
+            with trio.CancelScope() as self._scope:
+                async with trio.open_nursery() as nursery:
+                    nursery.start_soon(self._board.run)
+                    nursery.start_soon(self._beat, feed)
+                    nursery.start_soon(self._keep_flushed)
+                    await self._serve_requests(feed)
+        await trio.sleep_forever()
+
+    def hang_up(self) -> None:
+        """Closes its connections for good. `Runtime.finish` can then deliver all that was received."""
+        self._scope.cancel()
+
+    def _endpoint(self, url: str, feed: Feed) -> Endpoint:
+        keyed = bool(self._dialect.rest_headers())
+        return Endpoint(self.name, url, self.budget, feed.clock, self._tls, self._timeout, keyed)
+
+    def _open_rest(self, url: str | None = None) -> RestClient:
+        endpoint, dialect = self._endpoint(url or self._rest_url, self._wire.feed), self._dialect
+        return RestClient(endpoint, headers=dialect.rest_headers(), usage_header=dialect.usage_header)
+
+    async def _serve_requests(self, feed: Feed) -> None:
+        while True:
+            for request in await feed.requests():
+                symbol = request.symbol
+                if request.action == "snapshot":
+                    self._board.want_snapshot(symbol)
+                elif listing := self._reference.accepted.get(symbol):
+                    types = [kind for kind in feed.subscriptions.get(symbol, ()) if kind is not EventType.HEARTBEAT]
+                    self._board.set_types(symbol, listing, types)
+
+    async def _beat(self, feed: Feed) -> None:
+        """At each interval, and at once when the status changes."""
+        last = self._status()
+        while True:
+            with feed.clock.move_on_after(self._heartbeat):
+                while self._status() is last:
+                    await self._board.changed()
+            last, now = self._status(), feed.clock.now()
+            since = max(link.opened_at for link in self._board.links) if last is ConnectionStatus.CONNECTED else now
+            processed = feed.telemetry.metrics.updates_total[self.name]
+            beat = Heartbeat(self.name, last, max(now - since, 0) // SECOND, len(feed.subscriptions), processed, now)
+            await feed.publish([Update(EventType.HEARTBEAT, EVERY_SYMBOL, beat, now)])
+
+    def _status(self) -> ConnectionStatus:
+        links = self._board.links
+        if any(link.error for link in links):
+            return ConnectionStatus.RECONNECTING
+        return ConnectionStatus.CONNECTED if any(link.conn for link in links) else ConnectionStatus.DISCONNECTED
+
+    async def _keep_flushed(self) -> None:
+        while self._recorder:
+            await trio.sleep(_FLUSH_SECONDS)
+            self._wire.flush()
+
+
+def _seconds(name: str, duration: float | str) -> float:
+    if not (nanoseconds := to_duration(duration)):
+        raise ConfigurationError(f"{name} must be longer than zero")
+    return nanoseconds / SECOND

@@ -1,0 +1,93 @@
+from contextlib import asynccontextmanager
+
+import trio
+
+import actors
+from actors.kernel.errors import sole
+from actors.model.books import BookSnapshot, BookUpdate, DepthIntegrity
+from tests.support.venues import BinanceStandIn, CoinbaseStandIn, KrakenStandIn, UsdmStandIn, serving, until
+
+WITH_BOOKS = [BinanceStandIn, UsdmStandIn, CoinbaseStandIn, KrakenStandIn]
+
+
+class Books:
+    """A bot's own copy of each book, kept from events alone. A frozen one is absent."""
+
+    def __init__(self):
+        self._sides = {}
+
+    def take(self, event):
+        payload = event.payload
+        if isinstance(payload, DepthIntegrity):
+            self._sides.pop(event.symbol, None)
+        elif isinstance(payload, BookSnapshot | BookUpdate):
+            if isinstance(payload, BookSnapshot):
+                self._sides[event.symbol] = {}, {}
+            for side, levels in zip(self._sides[event.symbol], (payload.bids, payload.asks), strict=True):
+                for price, quantity in levels:
+                    side[price] = quantity
+                    if not quantity:
+                        del side[price]
+
+    def top(self, symbol, depth=None):
+        bids, asks = self._sides.get(symbol, ({}, {}))
+        return sorted(bids.items(), reverse=True)[:depth], sorted(asks.items())[:depth]
+
+
+class Bot:
+    def __init__(self, venue, provider, runtime, consumer):
+        self.venue, self.provider, self.runtime, self.consumer = venue, provider, runtime, consumer
+        self.events, self.telemetry, self.books = [], [], Books()
+        self.done = trio.Event()
+
+    def payloads(self, kind, symbol=None):
+        return [each.payload for each in self.events if each.type == kind and symbol in (None, each.symbol)]
+
+    def reports(self, kind):
+        return [each.metadata for each in self.telemetry if each.type == kind]
+
+    def trade_ids(self):
+        return [int(trade.trade_id) for trade in self.payloads("Trade")]
+
+    async def gets(self, kind, count=1, symbol=None):
+        await until(lambda: len(self.payloads(kind, symbol)) >= count)
+        return self.payloads(kind, symbol)
+
+    async def agrees(self, *symbols, depth=25):
+        """Waits until its books are the venue's."""
+        await until(lambda: all(self.books.top(each, depth) == self.venue.market(each).top(depth) for each in symbols))
+
+    async def finish(self):
+        self.provider.hang_up()
+        await self.runtime.finish()
+        await self.done.wait()
+
+    async def _read(self):
+        async for event in self.consumer:
+            self.events.append(event)
+            self.books.take(event)
+        self.done.set()
+
+    async def _listen(self, telemetry):
+        async for event in telemetry:
+            self.telemetry.append(event)
+
+
+@asynccontextmanager
+async def watching(venue, *symbols, types=None, registry=None, server_tls=None, **options):
+    """Serves the stand-in, and gives a bot that is subscribed to it."""
+    try:
+        async with serving(venue, tls=server_tls), trio.open_nursery() as nursery:
+            provider = venue.provider(**options)
+            async with actors.open_runtime([provider], registry=registry) as runtime:
+                bot = Bot(venue, provider, runtime, await runtime.consumer("bot", lossless=True))
+                nursery.start_soon(bot._listen, runtime.telemetry())
+                nursery.start_soon(bot._read)
+                for symbol in symbols:
+                    await bot.consumer.subscribe(symbol, types=types)
+                yield bot
+                nursery.cancel_scope.cancel()
+        return
+    except BaseExceptionGroup as group:
+        failure = sole(group)
+    raise failure
