@@ -1,6 +1,5 @@
 """The merge window's actor."""
 
-
 from actors.kernel.clock import Clock
 from actors.kernel.mailbox import Mailbox
 from actors.kernel.times import NEVER

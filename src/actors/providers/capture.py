@@ -124,10 +124,12 @@ def _blocks(path: str) -> Iterator[tuple[int, bytes]]:
 
 def _blocks_of(file: BinaryIO) -> Iterator[tuple[int, bytes]]:
     """Runs of whole lines in UTF-8, each with the number of its first line."""
-    number, size, parts = 1, 0, list[bytes]()
+    number, size, parts, line_end = 1, 0, list[bytes](), b"\n"
     try:
         for chunk in _as_utf8(_unpacked(file)):
-            whole, newline, rest = chunk.rpartition(b"\n")
+            if number == 1 and b"\n" not in chunk and b"\r" in chunk[:-1]:
+                line_end = b"\r"
+            whole, newline, rest = (chunk if line_end == b"\n" else chunk.replace(line_end, b"\n")).rpartition(b"\n")
             if newline:
                 block = b"".join([*parts, whole])
                 yield number, block

@@ -1,6 +1,5 @@
 """What every part of one runtime shares."""
 
-
 import attrs
 
 from actors.instruments import Registry, SymbolStore

@@ -1,0 +1,38 @@
+"""A capture's frames held in memory, so that reading the file is off the clock."""
+
+import attrs
+
+from actors.providers import Provider
+from actors.providers.capture import Capture
+from actors.providers.decoder import decoder_for
+from tests.support.places import ROOT
+
+CAPTURES = ROOT.parent / "shared" / "data" / "captures"
+FRAMES_PER_BATCH = 200  # About what one read of a busy socket brings.
+
+
+def load_rows(path):
+    capture = Capture.open(path)
+    return capture.instruments, [row for _, rows, _ in capture.rows() for row in rows if row and not row.capture]
+
+
+class Preloaded(Provider):
+    """Does what a live provider does with the frames, on the wall clock."""
+
+    def __init__(self, instruments, rows):
+        [(self.name, self.instruments)], self.rows = instruments.items(), rows
+        self.traits = attrs.evolve(decoder_for(self.name).traits, backlog=True, finite=True)
+
+    async def run(self, feed):
+        decoder = decoder_for(self.name)()
+        for instrument in self.instruments:
+            decoder.add_instrument(instrument)
+        await feed.requests()
+        for start in range(0, len(self.rows), FRAMES_PER_BATCH):
+            updates, now = [], feed.clock.now()
+            for row in self.rows[start : start + FRAMES_PER_BATCH]:
+                if row.ws:
+                    decoder.frame(row.ws, now, 0, updates)
+                elif row.http:
+                    decoder.response(row.http, row.body, now, updates)
+            await feed.publish(updates)
