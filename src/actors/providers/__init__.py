@@ -11,23 +11,34 @@ from actors.providers.demand import Request
 from actors.providers.feed import Feed
 
 if TYPE_CHECKING:
+    from actors.providers.alpaca.provider import Alpaca
+    from actors.providers.binance.provider import Binance, BinanceUsdm
+    from actors.providers.coinbase.provider import Coinbase
     from actors.providers.execution import Instruction, Link, NotFound, Rate, Timing, Venue, VenueReport
+    from actors.providers.kraken.provider import Kraken
     from actors.providers.paper import Faults, Paper, ScriptedVenue, Unreliable
+    from actors.providers.recorder import Recorder
     from actors.providers.replay import Replay
 
 __all__ = [
+    "Alpaca",
     "Backoff",
+    "Binance",
+    "BinanceUsdm",
     "BookRules",
+    "Coinbase",
     "DepthChange",
     "Faults",
     "Feed",
     "Instruction",
+    "Kraken",
     "Link",
     "NotFound",
     "Numbering",
     "Paper",
     "Provider",
     "Rate",
+    "Recorder",
     "Renumbered",
     "Replay",
     "Request",
@@ -43,12 +54,18 @@ __all__ = [
 __getattr__ = lazy_exports(
     __name__,
     {
+        "Alpaca": "alpaca.provider",
+        "Binance": "binance.provider",
+        "BinanceUsdm": "binance.provider",
+        "Coinbase": "coinbase.provider",
         "Faults": "paper",
         "Instruction": "execution",
+        "Kraken": "kraken.provider",
         "Link": "execution",
         "NotFound": "execution",
         "Paper": "paper",
         "Rate": "execution",
+        "Recorder": "recorder",
         "Replay": "replay",
         "ScriptedVenue": "paper",
         "Timing": "execution",
