@@ -68,6 +68,19 @@ class BarGrid:
                 yield slot
             start = slot.end
 
+    def regular_runs(self, start: int, end: int) -> Iterator[tuple[Slot, int]]:
+        """Counts the regular hours' `slots` without visiting each: gives runs of them, and how many are in each."""
+        while (first := self.slot(start)).end <= end and first != _NO_MORE:
+            if first.start < start:
+                start = first.end
+                continue
+            span = min(self._stretch.end, end) - first.start
+            count = 1 if self.is_daily else -(-span // self.length) if end >= self._stretch.end else span // self.length
+            start = self._stretch.end if end >= self._stretch.end else first.start + count * self.length
+            period = self.schedule and self.schedule.next_period(first.start)
+            if self.schedule is None or (period and period.start <= first.start):
+                yield Slot(first.start, start), count
+
     def last(self, count: int, now: int) -> list[Slot]:
         """The last `count` slots that have ended, oldest first. Fewer if the market is not that old."""
         found: list[Slot] = []

@@ -1,14 +1,16 @@
 """What a bot holds."""
 
 from collections.abc import AsyncIterator, Callable, Iterable
+from functools import partial
 from types import TracebackType
 from typing import Self
 
 import trio
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 
 from actors.kernel.clock import Clock
-from actors.kernel.errors import ClosedError
+from actors.kernel.errors import ClosedError, InputError
+from actors.kernel.files import FilePath
 from actors.kernel.times import to_duration
 from actors.model.control import (
     Command,
@@ -21,10 +23,13 @@ from actors.model.control import (
     Unsubscribe,
 )
 from actors.model.events import Event, EventType
+from actors.providers.history.events import History
+from actors.runtime.backfill import Backfill, as_history, check_request
 from actors.runtime.control import ControlBus
 from actors.runtime.hours import MarketHours
 from actors.runtime.reading import Loop, Reading
 from actors.runtime.services import Services
+from actors.runtime.source import Source
 from actors.runtime.trading import Desk, Trader
 from actors.sessions import SessionState
 
@@ -49,7 +54,7 @@ class Consumer(Trader):
         self.id = consumer_id
         self.clock: Clock = services.clock
         self._table, self._control, self._hours = services.table, control, hours
-        self._reading, self._close = reading, close
+        self._services, self._reading, self._close = services, reading, close
 
     def __repr__(self) -> str:
         return f"<Consumer {self.id!r}>"
@@ -71,6 +76,8 @@ class Consumer(Trader):
         depth: int = 10,
         bars: float | str | None = None,
         empty_bars: bool = False,
+        history: int = 0,
+        history_from: History | FilePath | None = None,
         flow_window: float | str | None = 10.0,
     ) -> ControlAck:
         """Adds to what this consumer gets, and returns once that holds. A book's first event is a snapshot.
@@ -78,6 +85,10 @@ class Consumer(Trader):
         The defaults are every provider that lists the symbol, and all the types that it sends. `merged` gives one
         event for all providers, when `window` has passed or `max_events` have come. `depth` is for `L2Snapshot`, and
         `flow_window` for `OrderFlow` (None is the whole session). `bars` is a length, and alone asks for just `Bar`.
+
+        `history` puts that many past bars, as `HistoricalBar` events, ahead of the live ones, with no hole and no
+        duplicate between. They come from the provider, or `history_from` a file or another provider. If they cannot
+        be had, this raises and no bars are subscribed.
         """
         names, kinds = _several(providers), [EventType(kind) for kind in _several(types)]
         if bars is not None:
@@ -97,6 +108,8 @@ class Consumer(Trader):
             command = MergedSubscribe(
                 **settings, window=to_duration(window), max_events=max_events, close_when_complete=close_when_complete
             )
+        if history or history_from is not None:
+            return await self._subscribe_with_history(command, history, history_from)
         return await self._send(command)
 
     async def unsubscribe(
@@ -138,6 +151,24 @@ class Consumer(Trader):
         self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
         self._close()
+
+    async def _subscribe_with_history(
+        self, command: Subscribe, count: int, origin: History | FilePath | None
+    ) -> ControlAck:
+        check_request(command, count)
+        control, source = self._control, await self._only_source(command)
+        past = source.provider if origin is None else as_history(origin)
+        backfill = Backfill(command, past, source.provider, source.feed, self._reading.outlet, self._services)
+        subscribe = partial(self._send, replace(command, providers=(source.name,)))
+        reroute = partial(control.submit, partial(control.apply, [command.symbol]))
+        return await source.backfills.carry_out(backfill, count, subscribe, reroute)
+
+    async def _only_source(self, command: Subscribe) -> Source:
+        sources = await self._control._sources_listing(command)
+        if len(sources) != 1:
+            names = ", ".join(source.name for source in sources)
+            raise InputError(f"history joins one provider's bars; name one of {names} in providers")
+        return sources[0]
 
     async def _send(self, command: Command) -> ControlAck:
         if self._reading.outlet.closed:

@@ -26,6 +26,7 @@ from actors.pipeline.routing import SOURCES, Topic
 from actors.providers.base import Provider
 from actors.providers.demand import Demand
 from actors.providers.feed import Feed
+from actors.runtime.backfill import Backfills
 from actors.runtime.hours import MarketHours
 from actors.runtime.services import Services
 
@@ -47,6 +48,7 @@ class Source:
         self.error: BaseException | None = None  # What cut a finite provider short.
         self._services, self._hours = services, hours
         self._demand = Demand()
+        self.backfills = Backfills(self.name, services)
         name, traits, clock, telemetry = self.name, self.traits, services.clock, services.telemetry
         inbox, buffers = Mailbox[Update](DISPATCH_CAPACITY), services.supervisor(f"{name} buffers")
         self._intake = Intake(name, traits.numbering, traits.first_seq, services.patience, inbox, buffers, telemetry)
@@ -60,6 +62,7 @@ class Source:
         self.supervisor.add(Child(f"{name} dispatcher", self.dispatcher.run, depth=inbox.__len__))
         self.supervisor.add(buffers.as_child())
         self.supervisor.add(stream.as_child())
+        self.supervisor.add(self.backfills.supervisor.as_child())
 
     def offers(self, kind: EventType) -> bool:
         return SOURCES.get(kind, kind) in self.traits.types
@@ -72,10 +75,11 @@ class Source:
         for kind in forgotten:
             self._intake.forget(symbol, kind)
         self._hours.follow(self.name, symbol, self.dispatcher.inbox if Topic(EventType.SESSION) in routes else None)
+        routes = self.backfills.divert(symbol, routes)
         return lambda dispatch, now: dispatch.reroute(symbol, routes, forgotten, now)
 
     def settle_times(self) -> list[int]:
-        return self._intake.settle_times() + ([0] if len(self.dispatcher.inbox) else [])
+        return self._intake.settle_times() + self.backfills.settle_times() + ([0] if len(self.dispatcher.inbox) else [])
 
     def _surroundings(self) -> Surroundings:
         return Surroundings(

@@ -1,0 +1,120 @@
+"""`actors history`: the bars in a file."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from actors.cli.output import JsonFlag, console, print_json, table, text
+from actors.cli.schedules import find_schedule
+from actors.instruments.dbn.files import is_dbn
+from actors.kernel.decimals import plain
+from actors.kernel.files import naming
+from actors.kernel.times import DAY, MINUTE, parse_duration, to_datetime
+from actors.market.grid import BarGrid
+from actors.market.series import find_gaps
+from actors.model.codec import to_plain
+from actors.model.fields import check_symbol
+from actors.model.payloads import bar_size_name
+from actors.providers.history.csv_bars import CsvOptions, FileBars, read_csv_bars
+from actors.providers.history.events import historical_events
+from actors.providers.history.files import read_dbn_bars, whole_bars
+from actors.sessions import SessionSchedule
+
+app = typer.Typer()
+
+DateOrderOption = Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd", help="For dates such as 03/04/2026.")]
+DecimalMarkOption = Annotated[str | None, typer.Option(metavar=".|,", help="For numbers such as 1,234.")]
+LengthOption = Annotated[str | None, typer.Option(metavar="5m", help="Of one row's bar, if the rows do not show it.")]
+
+_ROWS_AT_EACH_END = 10
+_GAPS_SHOWN = 10
+
+
+@app.command()
+def history(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Yahoo, Stooq or Nasdaq CSV, or DBN with OHLCV bars.")],
+    symbol: Annotated[str, typer.Option(metavar="S", help="Names the bars, and picks from a file of several.")],
+    bars: Annotated[str | None, typer.Option(metavar="1h", help="Combine them into bars of this length.")] = None,
+    venue: Annotated[str | None, typer.Option(metavar="MIC", help="Use its trading hours, and list the gaps.")] = None,
+    symbols: Annotated[Path | None, typer.Option(metavar="FILE", help="Take the hours from a symbols file.")] = None,
+    date_order: DateOrderOption = None,
+    decimal_mark: DecimalMarkOption = None,
+    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="Of times that name none.")] = None,
+    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="The file's code page, like cp1250.")] = None,
+    length: LengthOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Read past bars from a file, and check them for gaps."""
+    with naming("--symbol"):
+        check_symbol(symbol)
+    with naming("--length"):
+        row_length = BarGrid(parse_duration(length)).length if length else None
+    schedule, knows_hours = None, bool(venue or symbols)
+    if knows_hours:
+        _, schedule = find_schedule(f"{symbol}.{venue}" if venue else symbol, symbols, None, None)
+    options = CsvOptions(
+        date_order=date_order, decimal_mark=decimal_mark, timezone=timezone, encoding=encoding, length=row_length
+    )
+    found, damage = (
+        read_dbn_bars(file, symbol) if is_dbn(file) else (read_csv_bars(file, symbol, schedule, options), None)
+    )
+    if bars:
+        with naming("--bars"):
+            grid = BarGrid(parse_duration(bars), schedule)
+            found = FileBars(found.provider, grid.length, whole_bars(found.bars, grid))
+    if as_json:
+        for event in historical_events(found.provider, symbol, found.bars):
+            print_json(to_plain(event))
+    else:
+        _show(symbol, found, schedule)
+    _warn_of_doubtful_bars(found, schedule)
+    if knows_hours:
+        _report_gaps(found, schedule, stderr=as_json)
+    if damage:
+        raise damage
+
+
+def _show(symbol: str, found: FileBars, schedule: SessionSchedule | None) -> None:
+    title = f"{symbol}, in {schedule.timezone if schedule else 'UTC'} time"
+    shown, bars = table("Start", ">Open", ">High", ">Low", ">Close", ">Volume", title=title), found.bars
+    hidden = range(_ROWS_AT_EACH_END, len(bars) - _ROWS_AT_EACH_END)
+    for index, bar in enumerate(bars):
+        if index not in hidden:
+            prices = map(plain, (bar.open, bar.high, bar.low, bar.close))
+            shown.add_row(*map(text, (_when(bar.start, found, schedule), *prices, f"{bar.volume:,f}")))
+        elif index == hidden.start:
+            shown.add_row(text(f"{len(hidden):,} more; --json prints all", "dim"))
+    console().print(shown)
+    console().print(f"{_bars(len(bars))} of {bar_size_name(found.length)}")
+
+
+def _warn_of_doubtful_bars(found: FileBars, schedule: SessionSchedule | None) -> None:
+    """Vendors do publish such bars, so they are no error."""
+    doubtful = [bar for bar in found.bars if min(bar.open, bar.close) < bar.low or max(bar.open, bar.close) > bar.high]
+    if doubtful:
+        first = _when(doubtful[0].start, found, schedule)
+        warning = f"warning: the open or close is outside the range in {_bars(len(doubtful))}, first on {first}"
+        console(stderr=True).print(text(warning, "yellow"), soft_wrap=True)
+
+
+def _report_gaps(found: FileBars, schedule: SessionSchedule | None, *, stderr: bool) -> None:
+    gaps, out = find_gaps(found.bars, schedule, length=found.length), console(stderr=stderr)
+    for gap in gaps[:_GAPS_SHOWN]:
+        out.print(text(f"gap: {_bars(gap.missing)} missing from {_when(gap.start, found, schedule)}", "yellow"))
+    if len(gaps) > _GAPS_SHOWN:
+        out.print(text(f"and {len(gaps) - _GAPS_SHOWN:,} more gaps", "yellow"))
+    if not (gaps or stderr):
+        out.print(text("No gaps in the regular hours", "green"))
+
+
+def _when(time: int, found: FileBars, schedule: SessionSchedule | None) -> str:
+    if found.length % DAY == 0:
+        day = schedule.trading_day_of(time) if schedule and time % DAY else None  # It may open the evening before.
+        return f"{day or to_datetime(time):%Y-%m-%d}"
+    moment = to_datetime(time).astimezone(schedule.zone) if schedule else to_datetime(time)
+    return f"{moment:%Y-%m-%d %H:%M:%S}" if found.length % MINUTE else f"{moment:%Y-%m-%d %H:%M}"
+
+
+def _bars(count: int) -> str:
+    return f"{count:,} bar{'' if count == 1 else 's'}"
