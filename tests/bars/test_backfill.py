@@ -178,6 +178,7 @@ def test_finishing_lets_held_bars_go(stops_at, last):
         ({"bars": "1m", "history": -1}, "from 1 to 10,000"),
         ({"bars": "1m", "history_from": "a.csv"}, "from 1 to 10,000"),
         ({"bars": "1m", "history": 5, "history_from": "none.csv"}, "none.csv: no such file"),
+        ({"bars": "1m", "history": 5, "history_from": Venue}, "takes a path"),
         ({"bars": "1m", "history": 5}, "the venue is down"),
     ],
 )

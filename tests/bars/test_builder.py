@@ -14,7 +14,8 @@ END = T0 + MINUTE
 
 def builder(length=MINUTE, schedule=None, **options):
     strays = []
-    return BarBuilder(BarGrid(length, schedule), on_stray=lambda *stray: strays.append(stray), **options), strays
+    grid = BarGrid(length, schedule)
+    return BarBuilder(lambda: grid, on_stray=lambda *stray: strays.append(stray), **options), strays
 
 
 def exact(*times):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from decimal import Context, Decimal
+from functools import cached_property
 
 from actors.kernel.times import HOUR, MILLISECOND, NEVER
 from actors.market.grid import BarGrid, Slot
@@ -72,12 +73,12 @@ class BarBuilder:
 
     def __init__(
         self,
-        grid: BarGrid,
+        find_grid: Callable[[], BarGrid],
         *,
         empty_bars: bool = False,
         on_stray: Callable[[Trade, str], None] = lambda trade, reason: None,
     ) -> None:
-        self._grid, self._empty_bars, self._on_stray = grid, empty_bars, on_stray
+        self._find_grid, self._empty_bars, self._on_stray = find_grid, empty_bars, on_stray
         self._tallies: dict[int, _Tally] = {}  # By start. More than one only within `GRACE` of a boundary.
         self._current: _Tally | None = None
         self._next_end = NEVER  # Of the next bar to come out.
@@ -86,6 +87,11 @@ class BarBuilder:
         self._delay = 0  # From a bar's end to its timer.
         self._clocks_differ = False
         self._disorder = 0  # `GRACE`, once stamps have been seen to go backwards.
+
+    @cached_property
+    def _grid(self) -> BarGrid:
+        """Found at the first trade, since a venue may send the definition, and so the hours, after the subscription."""
+        return self._find_grid()
 
     @property
     def deadline(self) -> int:

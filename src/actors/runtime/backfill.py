@@ -1,5 +1,7 @@
 """The actor that gives one consumer past bars, and then hands over to live ones."""
 
+import os
+from actors.providers.history.files import BarFile
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from functools import partial
@@ -39,11 +41,11 @@ def check_request(command: Subscribe, count: int) -> None:
 
 
 def as_history(source: History | FilePath) -> History:
-    if hasattr(source, "history"):
-        return source  # type: ignore[return-value]
-    from actors.providers.history.files import BarFile
-
-    return BarFile(source)
+    if isinstance(source, str | os.PathLike):
+        return BarFile(source)
+    if isinstance(source, type) or not hasattr(source, "history"):
+        raise InputError(f"history_from takes a path, a BarFile or a provider, not {brief(source)}")
+    return source
 
 
 @attrs.define(eq=False)
@@ -90,10 +92,10 @@ class Backfill:
     def start(self, past: Sequence[Bar], count: int) -> None:
         """Call it once the subscription holds."""
         now, source = self._services.clock.now(), self._source
-        still_publishes = isinstance(source, Provider) and source.start_time is None
+        is_recorded = isinstance(source, BarFile) or (isinstance(source, Provider) and source.start_time is not None)
         self._join = Join(
             grid_for(self.symbol, self._command.bar_length, self._feed),
-            patience=PATIENCE if still_publishes else 0,
+            patience=0 if is_recorded else PATIENCE,
             heard_from=now + (_CONNECTING if self._live.traits.networked else 0),
             empty_bars=self._command.empty_bars,
         )

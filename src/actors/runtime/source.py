@@ -12,10 +12,10 @@ from actors.kernel.mailbox import Mailbox
 from actors.kernel.supervisor import Budget, Child, Restart
 from actors.market.bars import BarBuilder
 from actors.market.flow import FlowWindow
-from actors.market.grid import BarGrid
 from actors.model.books import DepthIntegrity, DepthIntegrityKind
 from actors.model.events import EventType
-from actors.model.payloads import Trade
+from actors.model.payloads import Trade, bar_size_name
+from actors.providers.history.events import grid_for
 from actors.model.telemetry import TelemetryType
 from actors.model.updates import Numbering, Renumbered, Update
 from actors.pipeline.dispatch import Dispatch
@@ -99,15 +99,15 @@ class Source:
     def _make_collector(self, symbol: str, topic: Topic) -> TradeCollector:
         if topic.type is EventType.BAR:
             length, empty_bars = cast(tuple[int, bool], topic.setting)
-            grid = BarGrid(length, self._hours.schedule(self.name, symbol))
-            return BarBuilder(grid, empty_bars=empty_bars, on_stray=partial(self._report_stray, symbol, grid.name))
+            on_stray = partial(self._report_stray, symbol, bar_size_name(length))
+            return BarBuilder(partial(grid_for, symbol, length, self.feed), empty_bars=empty_bars, on_stray=on_stray)
         assert topic.setting is None or isinstance(topic.setting, int)
         return FlowWindow(topic.setting, partial(self._hours.trading_day, self.name, symbol))
 
     def _report_stray(self, symbol: str, bar_size: str, trade: Trade, reason: str) -> None:
-        place = {"provider": self.name, "symbol": symbol, "stream": str(EventType.BAR), "bar_size": bar_size}
+        place = {"provider": self.name, "symbol": symbol, "bar_size": bar_size}
         what = {"trade_id": trade.trade_id, "price": plain(trade.price), "quantity": plain(trade.quantity)}
-        self._services.telemetry.emit(TelemetryType.LATE_EVENT_DROPPED, None, **place, **what, reason=reason)
+        self._services.telemetry.emit(TelemetryType.BAR_STRAY_TRADE, None, **place, **what, reason=reason)
 
     async def _run_provider(self) -> None:
         if self.traits.finite:

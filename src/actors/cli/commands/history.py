@@ -37,7 +37,7 @@ def history(
     symbol: Annotated[str, typer.Option(metavar="S", help="Names the bars, and picks from a file of several.")],
     bars: Annotated[str | None, typer.Option(metavar="1h", help="Combine them into bars of this length.")] = None,
     venue: Annotated[str | None, typer.Option(metavar="MIC", help="Use its trading hours, and list the gaps.")] = None,
-    symbols: Annotated[Path | None, typer.Option(metavar="FILE", help="Take the hours from a symbols file.")] = None,
+    symbols: Annotated[str | None, typer.Option(metavar="FILE", help="Take the hours from a symbols file.")] = None,
     date_order: DateOrderOption = None,
     decimal_mark: DecimalMarkOption = None,
     timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="Of times that name none.")] = None,
