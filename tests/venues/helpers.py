@@ -5,6 +5,7 @@ import trio
 import actors
 from actors.kernel.errors import sole
 from actors.model.books import BookSnapshot, BookUpdate, DepthIntegrity
+from actors.providers.replay import Replay
 from tests.support.venues import BinanceStandIn, CoinbaseStandIn, KrakenStandIn, UsdmStandIn, serving, until
 
 WITH_BOOKS = [BinanceStandIn, UsdmStandIn, CoinbaseStandIn, KrakenStandIn]
@@ -91,3 +92,14 @@ async def watching(venue, *symbols, types=None, registry=None, server_tls=None, 
     except BaseExceptionGroup as group:
         failure = sole(group)
     raise failure
+
+
+async def replayed(path):
+    """The events, metrics and telemetry of a capture."""
+    replay = Replay(path, batch=True)
+    async with actors.open_runtime([replay]) as runtime:
+        consumer, telemetry = await runtime.consumer("bot"), runtime.telemetry()
+        for symbol in replay.symbols:
+            await consumer.subscribe(symbol)
+        events = [event async for event in consumer]
+    return events, runtime.metrics, [event async for event in telemetry]

@@ -169,13 +169,14 @@ async def test_a_fresh_snapshot_is_fetched_before_the_price_leaves_the_last():
     venue = BinanceStandIn("BTC-USDT", depth=400)
     async with watching(venue, "BTC-USDT", types=["BookUpdate"], depth=100) as bot:
         await bot.agrees("BTC-USDT")
+        updates = bot.runtime.metrics.updates_total
         for step, price in enumerate(range(1001, 1161), 1):
             await venue.change("BTC-USDT", bids=[(price, "1")], asks=[(price, "0")])
-            await until(lambda: len(bot.payloads("BookUpdate")) == step)  # noqa: B023
+            await until(lambda step=step: len(bot.payloads("BookUpdate")) == step)
             assert bot.books.top("BTC-USDT", 10) == venue.market("BTC-USDT").top(10)
             # The price stands still during a fetch, so that a slow machine cannot lose the race.
             await until(
-                lambda: bot.runtime.metrics.updates_total["binance"] - step > len(bot.reports("book.refresh")) + 1
+                lambda step=step: updates["binance"] - step > len(bot.reports("book.refresh")) + 1
             )
         assert len(venue.snapshot_requests()) >= 3
         assert not bot.payloads("DepthIntegrity")
