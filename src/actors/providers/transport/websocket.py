@@ -43,7 +43,7 @@ class WebSocket:
             while not self._backlog:
                 if self._framing.ending:
                     raise self._lost(self._framing.ending)
-                if self._reading_ahead:
+                if self._reading_ahead is not None:
                     await self._reading_ahead.wait()
                 else:
                     await self._read()
