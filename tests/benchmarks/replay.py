@@ -3,22 +3,11 @@
 import msgspec
 import trio
 
-import actors
 from actors.providers import Replay
-from tests.benchmarks.support.frames import CAPTURES, Preloaded, load_rows
+from tests.benchmarks.support.frames import CAPTURES, Preloaded, consume, load_rows
 from tests.benchmarks.support.timing import compare
 
 PATH = CAPTURES / "binance-btcusdt.jsonl.gz"
-
-
-async def consume(provider):
-    async with actors.open_runtime([provider]) as runtime:
-        consumer = await runtime.consumer("bot")
-        await consumer.subscribe("BTC-USDT")
-        count = 0
-        async for _ in consumer:
-            count += 1
-    assert count == 41_247
 
 
 def main():

@@ -2,6 +2,7 @@
 
 import attrs
 
+import actors
 from actors.providers import Provider
 from actors.providers.capture import Capture
 from actors.providers.decoder import decoder_for
@@ -21,6 +22,7 @@ class Preloaded(Provider):
 
     def __init__(self, instruments, rows):
         [(self.name, self.instruments)], self.rows = instruments.items(), rows
+        self.symbols = [instrument["symbol"] for instrument in self.instruments]
         self.traits = attrs.evolve(decoder_for(self.name).traits, backlog=True, finite=True)
 
     async def run(self, feed):
@@ -36,3 +38,16 @@ class Preloaded(Provider):
                 elif row.http:
                     decoder.response(row.http, row.body, now, updates)
             await feed.publish(updates)
+
+
+async def consume(provider):
+    """Gives the number of events that reached a consumer."""
+    count = 0
+    async with actors.open_runtime([provider]) as runtime:
+        consumer = await runtime.consumer("bot")
+        for symbol in provider.symbols:
+            await consumer.subscribe(symbol)
+        async for _ in consumer:
+            count += 1
+    assert not (runtime.metrics.book_resyncs_total or runtime.metrics.undecodable_frames_total)
+    return count

@@ -1,0 +1,44 @@
+"""Drives cryptofeed without a network: its symbol table is filled by hand and its snapshot request is stubbed."""
+
+import time
+from types import SimpleNamespace
+
+from cryptofeed.defines import BINANCE, KRAKEN, L2_BOOK, TICKER, TRADES
+from cryptofeed.exchanges import Binance, Kraken
+from cryptofeed.symbols import Symbols
+
+
+def as_aggregate(frame):
+    """cryptofeed reads aggTrade and not trade."""
+    return frame.replace('@trade","data":{"e":"trade"', '@aggTrade","data":{"e":"aggTrade"').replace(',"t":', ',"a":')
+
+
+def binance(snapshot, on_event):
+    Symbols.set(BINANCE, {"BTC-USDT": "BTCUSDT"}, {"instrument_type": {"BTC-USDT": "spot"}})
+    channels = [L2_BOOK, TRADES, TICKER]
+    feed = Binance(symbols=["BTC-USDT"], channels=channels, callbacks=dict.fromkeys(channels, on_event))
+
+    async def read(*_, **__):
+        return snapshot
+
+    feed.http_conn.read = read
+    return feed
+
+
+def kraken(on_event):
+    Symbols.set(KRAKEN, {"BTC-USD": "BTC/USD"}, {"instrument_type": {"BTC-USD": "spot"}})
+    return Kraken(symbols=["BTC-USD"], channels=[L2_BOOK], callbacks={L2_BOOK: on_event}, max_depth=25, checksum_validation=True)
+
+
+async def consume(make_feed, frames):
+    """Gives the number of callbacks."""
+    count = 0
+
+    async def on_event(event, received):
+        nonlocal count
+        count += 1
+
+    feed, connection, now = make_feed(on_event), SimpleNamespace(uuid="offline"), time.time()
+    for frame in frames:
+        await feed.message_handler(frame, connection, now)
+    return count
