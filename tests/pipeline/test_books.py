@@ -68,6 +68,23 @@ def test_prices_of_any_length_or_sign_are_ordered_exactly(changes):
     assert (list(Levels(book.bids.top())), list(Levels(book.asks.top()))) == model.ladders()
 
 
+@given(st.randoms(use_true_random=False), st.sampled_from([1, 10, 80, 500]))
+def test_a_deep_book_stays_in_order_as_its_top_is_eaten(random, depth):
+    levels = Levels([(str(price), "1") for price in random.sample(range(1, 400), 200)])
+    book, model = Book(levels, levels), NaiveBook([BookSnapshot(levels, levels)])
+    for _ in range(8):
+        bids, asks = (
+            Levels.of([(price, 0) for price, _ in side[: random.randrange(60)]] + [(random.randrange(400), 2)] * 2)
+            for side in model.ladders()
+        )
+        book.apply(bids, asks)
+        model.apply(BookUpdate(bids, asks))
+        assert (book.bids.best, book.asks.best) == model.best()
+        assert [list(Levels(half.top(depth))) for half in (book.bids, book.asks)] == [
+            side[:depth] for side in model.ladders()
+        ]
+
+
 @given(book_histories())
 def test_each_update_gives_one_event_and_the_models_book(history):
     assembly = Assembly()

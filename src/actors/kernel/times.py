@@ -65,12 +65,21 @@ def from_datetime(moment: datetime) -> int:
 
 def parse_time(value: object) -> int:
     """Reads RFC 3339 text to the nanosecond, or a datetime."""
+    if type(value) is str and 21 < len(value) <= 30 and value[19] == "." and value[-1] == "Z":  # As venues write it.
+        fraction = value[20:-1]
+        if fraction.isdecimal() and (second := _parse_utc_second(value[:19])) is not None:
+            return second + int(fraction.ljust(9, "0"))
     if isinstance(value, datetime):
         return from_datetime(value)
     if not isinstance(value, str) or not (match := _TIME.fullmatch(value.strip())):
         raise InputError(f"{brief(str(value))} is not a time; write it like 2026-01-05T14:30:00Z")
     whole, fraction, zone = match.groups("")
     return _parse_whole_seconds(whole + zone) + int(fraction[:9].ljust(9, "0"))
+
+
+@lru_cache(maxsize=256)
+def _parse_utc_second(text: str) -> int | None:
+    return _parse_whole_seconds(f"{text}Z") if _TIME.fullmatch(f"{text}Z") and text[16] == ":" else None
 
 
 @lru_cache(maxsize=256)

@@ -42,24 +42,12 @@ class _FaultError(Exception):
         self.fault = DepthIntegrity(kind, description)
 
 
-@attrs.frozen
-class _Edge:
-    """Where a snapshot that filled its depth limit ended. Beyond it, the book has holes."""
-
-    price: str
-    warning_price: str
-    warning_count: int
-
-    @classmethod
-    def of(cls, half: BookHalf, limit: int | None) -> "_Edge | None":
-        if not limit or len(half) < limit:
-            return None
-        levels = half.top()
-        best, edge = Decimal(levels[0][0]), Decimal(levels[-1][0])
-        return cls(levels[-1][0], str(edge + (best - edge) / 4), limit // 4)
-
-    def is_near(self, half: BookHalf) -> bool:
-        return half.count_from(self.price) <= self.warning_count or not half.count_from(self.warning_price)
+def _warning_price(half: BookHalf, limit: int | None) -> Decimal | None:
+    """Beyond a snapshot that filled its depth limit, the book has holes. This is three quarters of the way there."""
+    if not limit or len(half.levels) < limit or half.best is None:
+        return None
+    edge = Decimal(half.top()[-1][0])
+    return edge + (half.best.price - edge) / 4
 
 
 @attrs.define(eq=False)
@@ -76,7 +64,7 @@ class BookAssembler:
     _asked_at: int = attrs.field(default=-NEVER, init=False)
     _locked: bool = attrs.field(default=False, init=False)
     _refresh: Update | None = attrs.field(default=None, init=False)
-    _edges: tuple[_Edge | None, _Edge | None] = attrs.field(default=(None, None), init=False)
+    _warning_prices: tuple[Decimal | None, Decimal | None] = attrs.field(default=(None, None), init=False)
     _rows: Rows | None = attrs.field(default=None, init=False)
 
     def offer(self, update: Update, now: int) -> None:
@@ -103,7 +91,7 @@ class BookAssembler:
         if (book := self.book) is None:
             return None
         bids, asks = book.bids, book.asks
-        return BookSnapshot(Levels(bids.top()), Levels(asks.top()), None, self._time, bids.best(), asks.best())
+        return BookSnapshot(Levels(bids.top()), Levels(asks.top()), None, self._time, bids.best, asks.best)
 
     def reset(self, cause: Update, now: int) -> None:
         """An operator's order to start again from a new snapshot."""
@@ -119,45 +107,48 @@ class BookAssembler:
 
     def _on_delta(self, update: Update, delta: BookUpdate, now: int) -> None:
         book, seq = self.book, update.seq or 0
-        if book is None:
-            self._keep(update)
-            self._ask(now)
+        if book is None or self.seq is None or (self.contiguous and not _first(update) <= self.seq + 1 <= seq):
+            self._on_misfit(update, now)
             return
-        if self.seq is None:
-            self._keep(update)
-            raise _FaultError(DepthIntegrityKind.OUT_OF_ORDER, "the numbering restarted without a snapshot")
-        if self.contiguous and seq <= self.seq:
-            self.listener.updates_unused(1)  # The snapshot already held it.
-            return
-        if self.contiguous and (first := _first(update)) > self.seq + 1:
-            self._keep(update)
-            low, high = self.seq + 1, first - 1
-            missing = f"update {low} is" if low == high else f"updates {low} to {high} are"
-            gap = DepthIntegrity(DepthIntegrityKind.GAP, f"{missing} missing", first_missing=low, last_missing=high)
-            self._freeze(gap, update, now)
-            return
-        bids, asks = self._advance(book, update, delta)
-        self.seq, self._time = seq, delta.timestamp
-        if self._refresh and (self._refresh.seq or 0) <= seq:
-            book, bids, asks = self._swap_in_refresh(book, self._refresh, bids, asks)
-        checked = BookUpdate(bids, asks, delta.checksum, delta.timestamp, book.bids.best(), book.asks.best())
-        self.listener.book_changed(checked, seq, update.ingest_ts)
-        bid_edge, ask_edge = self._edges
-        if (bid_edge and bid_edge.is_near(book.bids)) or (ask_edge and ask_edge.is_near(book.asks)):
-            self._ask(now)
-
-    def _advance(self, book: Book, update: Update, delta: BookUpdate) -> tuple[Levels, Levels]:
-        """Applies and checks a delta. Gives its levels, with removals for those it pushed out of depth."""
+        bids, asks, depth = delta.bids, delta.asks, self.rules.depth
         try:
-            book.apply(delta.bids, delta.asks)
-            bids, asks = self._cut(book.bids, delta.bids), self._cut(book.asks, delta.asks)
+            book.apply(bids, asks)
+            if len(book.bids.levels) > depth:  # The venue sends no removal for these, so we do.
+                bids = Levels([*bids.text, *book.bids.cut(depth)])
+            if len(book.asks.levels) > depth:
+                asks = Levels([*asks.text, *book.asks.cut(depth)])
             self._check(book, delta.checksum)
         except Exception:
             self.listener.updates_unused(1)
             raise
+        self.seq, self._time = seq, delta.timestamp
         if self.contiguous and (self._refresh or self._asked_at > -NEVER):
             self._backlog.append(update)
-        return bids, asks
+            if self._refresh and (self._refresh.seq or 0) <= seq:
+                book, bids, asks = self._swap_in_refresh(book, self._refresh, bids, asks)
+        bid, ask = book.bids.best, book.asks.best
+        self.listener.book_changed(BookUpdate(bids, asks, delta.checksum, self._time, bid, ask), seq, update.ingest_ts)
+        low, high = self._warning_prices
+        if (low is not None and (bid is None or bid.price <= low)) or (
+            high is not None and (ask is None or ask.price >= high)
+        ):
+            self._ask(now)
+
+    def _on_misfit(self, update: Update, now: int) -> None:
+        """A delta that does not continue a live book."""
+        if self.book is not None and self.seq is not None and (update.seq or 0) <= self.seq:
+            self.listener.updates_unused(1)  # The snapshot already held it.
+            return
+        self._keep(update)
+        if self.book is None:
+            self._ask(now)
+        elif self.seq is None:
+            raise _FaultError(DepthIntegrityKind.OUT_OF_ORDER, "the numbering restarted without a snapshot")
+        else:
+            low, high = self.seq + 1, _first(update) - 1
+            missing = f"update {low} is" if low == high else f"updates {low} to {high} are"
+            gap = DepthIntegrity(DepthIntegrityKind.GAP, f"{missing} missing", first_missing=low, last_missing=high)
+            self._freeze(gap, update, now)
 
     def _on_snapshot(self, update: Update, payload: BookSnapshot | BookUpdate, now: int) -> None:
         rules = update.rules or self.rules
@@ -182,7 +173,7 @@ class BookAssembler:
         self._unapplied = max(self._unapplied - len(later), 0)
         self.drop_backlog()
         self.book, self.seq, self._asked_at, self._refresh, self._rows = book, seq, -NEVER, None, None
-        bids, asks, best = Levels(book.bids.top()), Levels(book.asks.top()), (book.bids.best(), book.asks.best())
+        bids, asks, best = Levels(book.bids.top()), Levels(book.asks.top()), (book.bids.best, book.asks.best)
         whole = replace(payload, bids=bids, asks=asks, checksum=checksum, best_bid=best[0], best_ask=best[1])
         self.listener.book_changed(whole, seq, update.ingest_ts)
         for delta in later:
@@ -272,7 +263,8 @@ class BookAssembler:
         book = Book(payload.bids, payload.asks)
         book.bids.cut(self.rules.depth)
         book.asks.cut(self.rules.depth)
-        self._edges = _Edge.of(book.bids, self.rules.snapshot_limit), _Edge.of(book.asks, self.rules.snapshot_limit)
+        limit = self.rules.snapshot_limit
+        self._warning_prices = _warning_price(book.bids, limit), _warning_price(book.asks, limit)
         return book
 
     def _catch_up(self, book: Book, updates: list[Update]) -> int:
@@ -282,16 +274,13 @@ class BookAssembler:
         self._check(book, None)
         return (updates[-1].seq or 0) if updates else 0
 
-    def _cut(self, half: BookHalf, changes: Levels) -> Levels:
-        return Levels([*changes.text, *half.cut(self.rules.depth)]) if len(half) > self.rules.depth else changes
-
     def _check(self, book: Book, checksum: str | None) -> None:
         rules = self.rules
         if checksum is not None and rules.checksum:
             ours = rules.checksum(book.bids.top(rules.checksum_depth), book.asks.top(rules.checksum_depth))
             if ours != checksum:
                 raise _FaultError(DepthIntegrityKind.CHECKSUM, f"the venue's checksum is {checksum}, ours is {ours}")
-        bid, ask = book.bids.best(), book.asks.best()
+        bid, ask = book.bids.best, book.asks.best
         if bid and ask and bid.price >= ask.price and not rules.may_cross:
             raise _FaultError(DepthIntegrityKind.CROSSED, f"best bid {bid.price:f} is not below best ask {ask.price:f}")
 

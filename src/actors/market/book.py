@@ -1,16 +1,18 @@
 """A price-keyed order book. Levels stay as the venue's text; a number made from the price only orders them."""
 
+import math
 from bisect import bisect_left, insort
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-from actors.kernel.decimals import to_decimal
-from actors.model.levels import Level, Levels, LevelText
+from actors.kernel.limits import MAX_DECIMAL_DIGITS, MAX_DECIMAL_EXPONENT
+from actors.model.levels import Level, Levels, LevelText, to_level
 
 _FLOAT_DIGITS = 15  # Up to here, different decimals are different floats, in the same order.
-_PLAUSIBLE_LEVEL_LENGTH = 60
+_TINY, _HUGE = 10.0**-MAX_DECIMAL_EXPONENT, 10.0**MAX_DECIMAL_EXPONENT
+_KEPT_SORTED = 32  # At least. A deep book keeps a sixteenth.
 
 
 def price_key(price: str) -> float | Decimal:
@@ -23,78 +25,100 @@ def _fits_a_float(price: str) -> bool:
 
 
 class BookHalf:
-    """The bids or the asks. Keys rise towards the best price, since a list changes most cheaply at its end."""
+    """The bids or the asks, by keys that rise towards the best price.
 
-    __slots__ = ("_best", "_best_text", "_keys", "_levels", "_number", "_sign")
+    Most changes are far from the top, where nobody looks. So only the keys from `_frontier` up are kept in order, and
+    the rest are sorted when the top runs short.
+    """
+
+    __slots__ = ("_best_text", "_frontier", "_keys", "_number", "_sign", "_top", "_zero", "best", "levels")
 
     def __init__(self, sign: int) -> None:
-        self._sign = sign
+        self.levels: dict[Any, LevelText] = {}
+        self.best: Level | None = None
+        self._sign: float = float(sign)
         self._number: Callable[[str], Any] = float
         self._keys: list[Any] = []
-        self._levels: dict[Any, LevelText] = {}
+        self._frontier: Any = math.inf
         self._best_text: LevelText | None = None
-        self._best: Level | None = None
+        self._top: list[LevelText] = []  # The last answer of `top`, until the next change.
+        self._zero = "0"  # As this venue writes it.
 
     def __len__(self) -> int:
-        return len(self._keys)
+        return len(self.levels)
 
     def apply(self, changes: Sequence[LevelText]) -> None:
         """Raises `ValueError` for a level that is not two proper numbers; the book is then unusable."""
-        if not changes:
-            return
-        digits = "".join(map("".join, changes)).replace(".", "")
-        if not (digits.isascii() and digits.isdigit() and len(digits) <= _PLAUSIBLE_LEVEL_LENGTH * len(changes)):
-            changes = Levels.of(changes).text
-        keys, levels, sign, number = self._keys, self._levels, self._sign, self._number
+        keys, levels, sign, number, frontier = self._keys, self.levels, self._sign, self._number, self._frontier
+        zero = self._zero
         for level in changes:
             price, quantity = level
-            if len(price) > _FLOAT_DIGITS and number is float and not _fits_a_float(price):
-                to_decimal(price, "price")
-                number = self._use_exact_keys()
-            key = sign * number(price)
-            if float(quantity):
-                if key not in levels:
+            key = number(price) if len(price) <= _FLOAT_DIGITS else 0
+            removes = quantity == zero
+            if not (
+                _TINY < key < _HUGE
+                and (removes or (_TINY < float(quantity) < _HUGE and len(quantity) < MAX_DECIMAL_DIGITS))
+            ):
+                key, removes = self._read_unusual(level)
+                sign, number, frontier, zero = self._sign, self._number, self._frontier, self._zero
+            key *= sign
+            if not removes:
+                if key >= frontier and key not in levels:
                     insort(keys, key)
                 levels[key] = level
-            elif key in levels:
-                del levels[key], keys[bisect_left(keys, key)]
-
-    def best(self) -> Level | None:
-        if not self._keys:
-            return None
-        text = self._levels[self._keys[-1]]
-        if text is not self._best_text:
-            self._best_text, self._best = text, Level(Decimal(text[0]), Decimal(text[1]))
-        return self._best
+            elif levels.pop(key, None) and key >= frontier:
+                del keys[bisect_left(keys, key)]
+        self._top = []
+        if not keys and levels:
+            self._sort(1)
+        if (text := levels[keys[-1]] if keys else None) is not self._best_text:
+            self._best_text, self.best = text, text and Level(Decimal(text[0]), Decimal(text[1]))
 
     def top(self, depth: int | None = None) -> list[LevelText]:
-        """Best first."""
-        keys = self._keys[::-1] if depth is None else self._keys[: -depth - 1 : -1]
-        return list(map(self._levels.__getitem__, keys))
+        """Best first. Do not change the list."""
+        if depth is None or depth > len(self.levels):
+            depth = len(self.levels)
+        if len(self._top) != depth:
+            keys = self._keys
+            if depth == len(self.levels) > len(keys):
+                keys = sorted(self.levels)
+            elif depth > len(keys):
+                self._sort(depth)
+            self._top = list(map(self.levels.__getitem__, keys[: -depth - 1 : -1]))
+        return self._top
 
     def cut(self, depth: int) -> list[LevelText]:
         """Removes the levels beyond `depth`, and gives the changes that say so."""
-        excess = max(len(self._keys) - depth, 0)
-        removed = [(self._levels.pop(key)[0], "0") for key in self._keys[:excess]]
+        if (excess := len(self.levels) - depth) <= 0:
+            return []
+        if self._frontier != -math.inf:
+            self._sort(len(self.levels))
+        removed = [(self.levels.pop(key)[0], "0") for key in self._keys[:excess]]
         del self._keys[:excess]
         return removed
-
-    def count_from(self, price: str) -> int:
-        """How many levels are at `price` or better."""
-        return len(self._keys) - bisect_left(self._keys, self._sign * self._number(price))
 
     def changes_to(self, other: "BookHalf") -> list[LevelText]:
         ours, theirs = ({price_key(level[0]): level for level in half.top()} for half in (self, other))
         gone = [(level[0], "0") for key, level in ours.items() if key not in theirs]
         return gone + [level for key, level in theirs.items() if ours.get(key) != level]
 
-    def _use_exact_keys(self) -> Callable[[str], Any]:
-        levels = self.top()[::-1]
-        self._number = Fraction
-        self._keys[:] = [self._sign * Fraction(price) for price, _ in levels]
-        self._levels.clear()
-        self._levels.update(zip(self._keys, levels, strict=True))
-        return Fraction
+    def _sort(self, needed: int) -> None:
+        count = needed + max(_KEPT_SORTED, len(self.levels) // 16)
+        self._keys[:] = sorted(self.levels)[-count:]
+        self._frontier = self._keys[0] if count < len(self.levels) else -math.inf
+
+    def _read_unusual(self, level: LevelText) -> tuple[Any, bool]:
+        """Checks a level in full. Gives its price as a number, and whether it is a removal."""
+        quantity = to_level(level).quantity
+        if self._number is float and not _fits_a_float(level[0]):
+            self._number, self._sign = lambda text: Fraction(Decimal(text)), int(self._sign)
+            known = list(self.levels.values())
+            self.levels.clear()
+            self.levels.update((self._sign * self._number(each[0]), each) for each in known)
+            self._sort(len(known))
+        if not quantity:
+            self._zero = level[1]
+        return self._number(level[0]), not quantity
 
 
 class Book:
@@ -102,15 +126,10 @@ class Book:
 
     def __init__(self, bids: Levels, asks: Levels) -> None:
         self.bids, self.asks = BookHalf(1), BookHalf(-1)
-        # Snapshots come best first. Loading from the far end makes every insertion an append.
-        self.bids.apply(_without_repeats(bids)[::-1])
-        self.asks.apply(_without_repeats(asks)[::-1])
+        self.apply(bids, asks)
 
     def apply(self, bids: Levels, asks: Levels) -> None:
-        self.bids.apply(bids.text)
-        self.asks.apply(asks.text)
-
-
-def _without_repeats(levels: Levels) -> list[LevelText]:
-    """The last word on a price counts."""
-    return list({price_key(level[0]): level for level in levels.text}.values())
+        if bids.text:
+            self.bids.apply(bids.text)
+        if asks.text:
+            self.asks.apply(asks.text)

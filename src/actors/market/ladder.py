@@ -7,7 +7,7 @@ from actors.model.sessions import MarketStatus
 
 
 def ladder(book: Book, depth: int, state: MarketStatus, timestamp: int | None) -> L2Snapshot:
-    bid, ask = book.bids.best(), book.asks.best()
+    bid, ask = book.bids.best, book.asks.best
     mid = micro = imbalance = None
     if bid and ask:
         size = bid.quantity + ask.quantity

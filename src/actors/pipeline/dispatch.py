@@ -13,7 +13,7 @@ from actors.pipeline.markets import Market, Routes, Surroundings
 from actors.pipeline.outlet import Outlet
 from actors.pipeline.routing import Topic
 
-_TRADE, _QUOTE, _UNKNOWN = EventType.TRADE, EventType.BBO_QUOTE, Side.UNKNOWN
+_TRADE, _BOOK, _QUOTE, _UNKNOWN = EventType.TRADE, EventType.BOOK_UPDATE, EventType.BBO_QUOTE, Side.UNKNOWN
 _FOR_THE_BOOK = frozenset({EventType.BOOK_SNAPSHOT, EventType.BOOK_UPDATE, EventType.DEPTH_INTEGRITY})
 
 
@@ -38,9 +38,13 @@ class Dispatch:
             if now >= self.deadline:
                 self._expire_before(ingest_ts)
             market = markets.get(symbol) or self._market(symbol)
-            # Quotes and plain trades are nearly all of the traffic, so they skip the general path.
+            # Quotes, book updates and plain trades are nearly all of the traffic, so they skip the general path.
             if kind is _QUOTE:
                 market.quote = payload
+            elif kind is _BOOK:
+                around.now = now
+                market.assembler.offer(update, now)
+                continue
             elif kind is not _TRADE or market.derived or payload.side is _UNKNOWN:
                 around.now = now
                 self._collect(market, update, payload)

@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from typing import Protocol
 
 import attrs
-from msgspec.structs import replace
 
 from actors.kernel.times import MINUTE, NEVER
 from actors.model.books import DepthIntegrity
@@ -52,15 +51,16 @@ class Arrivals:
     _count: int = 0
 
     def offer(self, update: Update, now: int, out: list[Update]) -> None:
-        if isinstance(update.payload, Renumbered):
-            return
+        payload = update.payload
         if update.unique_id and self.recent.is_repeat(self.name, update.unique_id, max(now, update.ingest_ts)):
             self.name.report_dropped(self.telemetry, update, "repeat")
-        elif isinstance(update.payload, DepthIntegrity):
+        elif type(payload) is DepthIntegrity:
             out.append(update)
-        else:
+        elif type(payload) is not Renumbered:
             self._count += 1
-            out.append(replace(update, seq=self._count))
+            out.append(
+                Update(update.type, update.symbol, payload, update.ingest_ts, self._count, None, None, update.rules)
+            )
 
     def on_frozen(self, now: int, out: list[Update]) -> None:
         pass

@@ -125,7 +125,7 @@ class Market:
         """From the book if it is live, or else the latest quote."""
         if not (self._assembler and (book := self._assembler.book)):
             return self.quote
-        bid, ask = (half.best() or (None, Decimal(0)) for half in (book.bids, book.asks))
+        bid, ask = (half.best or (None, Decimal(0)) for half in (book.bids, book.asks))
         return BboQuote(*bid, *ask)
 
     def finish_unrouted(self, routes: Routes) -> None:
@@ -163,7 +163,9 @@ class Market:
             self._assembler.drop_backlog()
 
     def book_changed(self, payload: BookSnapshot | BookUpdate, seq: int, ingest_ts: int) -> None:
-        self.publish(_UPDATE if isinstance(payload, BookUpdate) else _SNAPSHOT, payload, seq, ingest_ts)
+        kind = _UPDATE if type(payload) is BookUpdate else _SNAPSHOT
+        if outlets := self.routes.get(kind):
+            self._send(outlets, kind, payload, seq, ingest_ts)
         if self._ladders and (book := self.assembler.book):
             time = payload.timestamp if isinstance(payload, BookUpdate) else payload.last_update
             state = self._around.status_of(self.symbol, self._around.now)

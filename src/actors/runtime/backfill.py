@@ -1,7 +1,6 @@
 """The actor that gives one consumer past bars, and then hands over to live ones."""
 
 import os
-from actors.providers.history.files import BarFile
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from functools import partial
@@ -24,6 +23,7 @@ from actors.pipeline.routing import Topic
 from actors.providers.base import Provider
 from actors.providers.feed import Feed
 from actors.providers.history.events import History, grid_for
+from actors.providers.history.files import BarFile
 from actors.runtime.services import Services
 
 PATIENCE = 20 * SECOND  # For a venue to publish a bar that has closed.

@@ -15,7 +15,6 @@ from actors.market.flow import FlowWindow
 from actors.model.books import DepthIntegrity, DepthIntegrityKind
 from actors.model.events import EventType
 from actors.model.payloads import Trade, bar_size_name
-from actors.providers.history.events import grid_for
 from actors.model.telemetry import TelemetryType
 from actors.model.updates import Numbering, Renumbered, Update
 from actors.pipeline.dispatch import Dispatch
@@ -26,6 +25,7 @@ from actors.pipeline.routing import SOURCES, Topic
 from actors.providers.base import Provider
 from actors.providers.demand import Demand
 from actors.providers.feed import Feed
+from actors.providers.history.events import grid_for
 from actors.runtime.backfill import Backfills
 from actors.runtime.hours import MarketHours
 from actors.runtime.services import Services

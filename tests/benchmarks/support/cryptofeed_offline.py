@@ -27,7 +27,9 @@ def binance(snapshot, on_event):
 
 def kraken(on_event):
     Symbols.set(KRAKEN, {"BTC-USD": "BTC/USD"}, {"instrument_type": {"BTC-USD": "spot"}})
-    return Kraken(symbols=["BTC-USD"], channels=[L2_BOOK], callbacks={L2_BOOK: on_event}, max_depth=25, checksum_validation=True)
+    return Kraken(
+        symbols=["BTC-USD"], channels=[L2_BOOK], callbacks={L2_BOOK: on_event}, max_depth=25, checksum_validation=True
+    )
 
 
 async def consume(make_feed, frames):

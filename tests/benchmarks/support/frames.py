@@ -49,5 +49,5 @@ async def consume(provider):
             await consumer.subscribe(symbol)
         async for _ in consumer:
             count += 1
-    assert not (runtime.metrics.book_resyncs_total or runtime.metrics.undecodable_frames_total)
+    assert not runtime.metrics.book_resyncs_total + runtime.metrics.undecodable_frames_total
     return count
