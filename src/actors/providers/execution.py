@@ -8,6 +8,7 @@ from actors.instruments import Registry, SymbolDefinition
 from actors.kernel.backoff import Backoff
 from actors.kernel.clock import Clock
 from actors.model.events import Event
+from actors.model.orders import OrderRequest
 from actors.model.payloads import BboQuote
 from actors.orders.checks import Rate
 from actors.orders.messages import Instruction, NotFound, Reply, VenueReport
@@ -69,6 +70,9 @@ class Venue(ABC):
 
     def prepare(self, link: Link) -> None:  # noqa: B027
         """Called once, before anything runs."""
+
+    def check(self, order: OrderRequest) -> None:  # noqa: B027
+        """Raises an `OrderRefusedError` for an order that this venue could never take."""
 
     def rates(self, definition: SymbolDefinition | None) -> Sequence[Rate]:
         """The limits that an order for this symbol counts against."""

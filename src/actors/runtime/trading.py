@@ -1,13 +1,12 @@
 """A consumer's part in trading: its orders, its positions, and the checks on the way out."""
 
-import re
 from decimal import Decimal
 from typing import Any, overload
 
 import trio
 from msgspec.structs import replace
 
-from actors.instruments import SymbolDefinition
+from actors.instruments import SymbolDefinition, is_continuous
 from actors.kernel.decimals import DecimalLike, to_decimal
 from actors.kernel.errors import ClosedError, InputError, brief, unknown
 from actors.kernel.times import format_time
@@ -26,7 +25,6 @@ from actors.runtime.hours import MarketHours
 from actors.runtime.reading import Reading
 
 MAX_UNREAD_REPORTS = 10_000
-_CONTINUOUS = re.compile(r".+\.[cvn]\.\d+")
 _REQUIRED_FIELDS = ("symbol", "side", "quantity")
 
 
@@ -168,11 +166,12 @@ class Trader:
         if account.reported - account.delivered >= MAX_UNREAD_REPORTS:
             raise errors.BacklogError(f"{self._consumer_id!r} has {MAX_UNREAD_REPORTS:,} unread reports; read them")
         request = replace(asked, symbol=self._contract(asked.symbol))
-        if _CONTINUOUS.fullmatch(request.symbol):
+        if is_continuous(request.symbol):
             raise errors.SymbolNotTradingError(f"{request.symbol} stands for no contract yet; subscribe to it first")
         link, definition = self._desk.link(request.provider), self._definition(request.provider, request.symbol)
         holding = account.holdings.get((request.provider, request.symbol)) or Holding()
         checks.check_listing(request, definition, holding, now)
+        link.venue.check(request)
         if definition is None or definition.checks_sessions:
             checks.check_session(request, self._hours.state(request.provider, request.symbol, now))
         if (cap := checks.cap_for(self.caps.order_value, asked.symbol, request.symbol)) is not None:

@@ -13,6 +13,7 @@ from actors.instruments import SymbolDefinition
 from actors.kernel.errors import ConfigurationError
 from actors.kernel.mailbox import Bell
 from actors.kernel.times import NEVER, nanoseconds
+from actors.model.orders import OrderRequest
 from actors.providers.execution import Instruction, Link, Rate, Reply, Venue
 
 T = TypeVar("T")
@@ -82,6 +83,9 @@ class Unreliable(Venue):
 
     def prepare(self, link: Link) -> None:
         self.venue.prepare(link)
+
+    def check(self, order: OrderRequest) -> None:
+        self.venue.check(order)
 
     def rates(self, definition: SymbolDefinition | None) -> Sequence[Rate]:
         return self.venue.rates(definition)

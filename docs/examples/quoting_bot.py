@@ -1,0 +1,77 @@
+"""A small bot that bids at the touch, offers what it has bought, and follows the market when it moves away.
+
+The same `bot` runs in a scenario (scenarios/example-bot.toml), on a recording, and live:
+
+    python docs/examples/quoting_bot.py capture.jsonl.gz    # a recording, on paper
+    python docs/examples/quoting_bot.py --paper             # Binance's live book, on paper
+    python docs/examples/quoting_bot.py --testnet           # orders, with BINANCE_KEY and BINANCE_SECRET
+
+It shows the API. It is not a strategy: fees alone would make it lose money.
+"""
+
+import os
+import sys
+from decimal import Decimal
+
+import trio
+
+import actors
+from actors.providers.paper import Paper
+
+SYMBOL = "BTC-USDT"
+SIZE = Decimal("0.001")
+
+
+async def bot(consumer: actors.Consumer) -> None:
+    await consumer.subscribe(SYMBOL, types=["BookUpdate"])
+    async for event in consumer:
+        match event.payload:
+            case actors.BookSnapshot(best_bid=bid, best_ask=ask) | actors.BookUpdate(best_bid=bid, best_ask=ask):
+                if bid and ask:
+                    await quote(consumer, bid.price, ask.price)
+            case actors.DepthIntegrity():  # The book is in doubt, so our price may be too.
+                await consumer.cancel_all()
+
+
+async def quote(consumer: actors.Consumer, bid: Decimal, ask: Decimal) -> None:
+    """Keeps one order working. It holds no state of its own, so it carries on after a restart."""
+    held = consumer.position(SYMBOL)
+    side, price, quantity = ("Sell", ask, held) if held >= SIZE else ("Buy", bid, SIZE)
+    if not consumer.open_orders:
+        try:
+            await consumer.submit(symbol=SYMBOL, side=side, price=price, quantity=quantity)
+        except actors.orders.OrderRefusedError as refusal:
+            print(f"refused: {refusal}", file=sys.stderr)
+    for order in consumer.open_orders:
+        if order.price != price and not order.cancel_requested:
+            await consumer.cancel(order)
+
+
+async def show_reports(runtime: actors.Runtime) -> None:
+    async for note in runtime.telemetry():
+        if note.type is actors.TelemetryType.ORDER_REPORTED and note.metadata["state"] != "ACK":
+            line = "{client_order_id} {side:4} {state:9} {filled_quantity} at {price}".format_map(note.metadata)
+            print(actors.format_time(note.timestamp), line)
+
+
+async def main(where: str) -> None:
+    paper, journal = Paper("binance", latency="20ms", maker_fee="0.001", taker_fee="0.001"), None
+    if where == "--paper":
+        providers = [actors.providers.Binance(), paper]
+    elif where == "--testnet":
+        venue = actors.providers.BinanceOrders(os.environ["BINANCE_KEY"], os.environ["BINANCE_SECRET"], testnet=True)
+        providers, journal = [actors.providers.Binance(testnet=True), venue], "testnet-orders.db"
+    else:
+        providers = [actors.providers.Replay(where), paper]
+    async with actors.open_runtime(providers, journal=journal) as runtime, trio.open_nursery() as nursery:
+        nursery.start_soon(show_reports, runtime)
+        consumer = await runtime.consumer("quoter")
+        await bot(consumer)
+        print(f"position: {consumer.position(SYMBOL)}")
+        nursery.cancel_scope.cancel()
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    trio.run(main, sys.argv[1])

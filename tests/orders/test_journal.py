@@ -1,0 +1,151 @@
+import random
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing, suppress
+
+import pytest
+import trio
+
+import actors
+from actors.orders import DuplicateOrderError, JournalError
+from actors.orders.journal import Journal
+from actors.providers.paper import ScriptedVenue
+from tests.orders.crashing import run_rounds
+from tests.orders.helpers import BUY, SYMBOL, history, place, sent, settle, trading
+
+pytestmark = pytest.mark.usefixtures("autojump_clock")
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "orders.db"
+
+
+def database(runtime):
+    return runtime._desk._journal._database
+
+
+async def test_a_restart_restores_orders_ids_positions_and_unread_reports(path):
+    async with trading(journal=path) as (runtime, bot):
+        await place(bot, "open")
+        await place(bot, "done")
+        await place(bot, "unanswered")
+        await bot.cancel("unanswered")
+        made_up = await bot.submit(**BUY)
+        runtime.venue.reply("open", "PARTIAL", 4)
+        runtime.venue.reply("done", "FILLED")
+        await bot.receive()
+    async with trading(journal=path) as (runtime, bot):
+        assert [order.client_order_id for order in bot.open_orders] == ["open", "unanswered", made_up.client_order_id]
+        assert await history(bot) == [("FILLED", 10)]
+        assert sent(runtime.venue, "query") == [order.client_order_id for order in bot.open_orders]
+        assert (sent(runtime.venue, "place"), sent(runtime.venue, "cancel")) == ([], ["unanswered"])
+        runtime.venue.reply("open", "PARTIAL", 4)  # The same fill, after the restart.
+        assert (await history(bot), bot.position(SYMBOL)) == ([], 14)
+        with pytest.raises(DuplicateOrderError):
+            await place(bot, "done")
+        assert (await bot.submit(**BUY)).client_order_id != made_up.client_order_id
+
+
+async def test_while_it_cannot_be_written_no_order_leaves_but_cancels_and_reports_flow(path):
+    async with trading(journal=path) as (runtime, bot):
+        await place(bot)
+        database(runtime).execute("PRAGMA query_only = ON")
+        with pytest.raises(JournalError, match=r"orders\.db cannot be written.*not sent"):
+            await place(bot, "o2")
+        await bot.cancel("o1")
+        await settle()
+        runtime.venue.reply("o1", "CANCELLED", 4)
+        assert await history(bot) == [("CANCELLED", 4)]
+        assert (sent(runtime.venue, "place"), sent(runtime.venue, "cancel")) == (["o1"], ["o1"])
+        database(runtime).execute("PRAGMA query_only = OFF")
+        await trio.sleep(2)
+        assert await history(bot) == []
+        await place(bot, "o2")
+    async with trading(journal=path) as (runtime, bot):
+        assert ([order.client_order_id for order in bot.open_orders], bot.position(SYMBOL)) == (["o2"], 4)
+        assert await history(bot) == []
+
+
+async def test_a_state_change_and_its_report_are_one_transaction(path):
+    async with trading(journal=path) as (runtime, bot):
+        await place(bot)
+        refuse = "CREATE TEMP TRIGGER refuse BEFORE INSERT ON positions BEGIN SELECT RAISE(ABORT, 'full'); END"
+        database(runtime).execute(refuse)
+        runtime.venue.reply("o1", "FILLED")
+        await settle()
+    async with trading(journal=path) as (runtime, bot):
+        assert (bot.order("o1").state, await history(bot)) == ("PENDING", [])
+
+
+async def test_memory_holds_nothing_of_delivered_orders_after_an_hour():
+    async with trading() as (runtime, bot):
+        await place(bot, "read")
+        runtime.venue.reply("read", "FILLED")
+        await history(bot)
+        await place(bot, "unread")
+        runtime.venue.reply("unread", "CANCELLED")
+        await trio.sleep(3601)
+        await place(bot, "new")
+        rows = [
+            database(runtime).execute(f"SELECT count(*) FROM {name}").fetchone()[0] for name in ("orders", "reports")
+        ]
+        assert (rows, len(runtime._desk.ledger.orders)) == ([1, 1], 1)
+        assert await history(bot) == [("CANCELLED", 0)]
+
+
+def test_two_processes_cannot_share_one(path):
+    opening = [sys.executable, "-c", "import sys, actors.orders.journal as j; j.Journal(sys.argv[1])", path]
+    for _ in ("new", "existing"):
+        with closing(Journal(path)):
+            with pytest.raises(actors.ConfigurationError, match="in use"):
+                Journal(path)
+            assert b"in use by another runtime" in subprocess.run(opening, capture_output=True).stderr
+
+
+async def test_a_paper_run_cannot_use_the_journal_of_a_live_one(path):
+    live = ScriptedVenue("a")
+    live.account = "live"
+    async with trading(live, journal=path):
+        pass
+    with pytest.raises(actors.ConfigurationError, match="holds live orders for a, and this venue is paper"):
+        async with trading(journal=path):
+            pass
+
+
+def test_other_files_are_refused_and_left_alone(tmp_path):
+    (tmp_path / "notes.txt").write_text("not a database, but long enough to be taken for one " * 9)
+    with closing(sqlite3.connect(tmp_path / "other.db")) as other:
+        other.execute("CREATE TABLE mine (x)")
+    Journal(tmp_path / "newer.db").close()
+    with closing(sqlite3.connect(tmp_path / "newer.db")) as newer:
+        newer.execute("PRAGMA user_version = 99")
+    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+    causes = {"notes.txt": "not a database", "other.db": "not an order journal", "newer.db": "format 99"}
+    for name, cause in (causes | {"missing/orders.db": "cannot be opened", "": "cannot be opened"}).items():
+        with pytest.raises(actors.ConfigurationError, match=cause):
+            Journal(tmp_path / name)
+    assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
+
+
+async def test_a_damaged_journal_gives_only_our_own_error(path):
+    async with trading(journal=path) as (runtime, bot):
+        await place(bot)
+        runtime.venue.reply("o1", "PARTIAL", 4)
+    sound, chance, refused = path.read_bytes(), random.Random(0), 0
+    used = [at for at, byte in enumerate(sound) if byte]
+    for number in range(150):
+        damaged = bytearray(sound)
+        damaged[chance.choice(used)] = chance.randrange(256)
+        (copy := path.with_name(f"{number}.db")).write_bytes(damaged)
+        refused += 1
+        with suppress(actors.ConfigurationError):
+            async with trading(journal=copy):
+                await settle()
+            refused -= 1
+    assert refused > 30
+
+
+def test_no_order_is_doubled_or_forgotten_across_kills(tmp_path):
+    assert run_rounds(5, tmp_path)["at the venue"]
