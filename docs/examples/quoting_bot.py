@@ -4,7 +4,7 @@ The same `bot` runs in a scenario (scenarios/example-bot.toml), on a recording, 
 
     python docs/examples/quoting_bot.py capture.jsonl.gz    # a recording, on paper
     python docs/examples/quoting_bot.py --paper             # Binance's live book, on paper
-    python docs/examples/quoting_bot.py --testnet           # orders, with BINANCE_KEY and BINANCE_SECRET
+    python docs/examples/quoting_bot.py --testnet           # Binance's testnet, with BINANCE_KEY and BINANCE_SECRET
 
 It shows the API. It is not a strategy: fees alone would make it lose money.
 """
@@ -16,7 +16,7 @@ from decimal import Decimal
 import trio
 
 import actors
-from actors.providers.paper import Paper
+from actors.providers import Binance, BinanceOrders, Paper, Replay
 
 SYMBOL = "BTC-USDT"
 SIZE = Decimal("0.001")
@@ -40,7 +40,7 @@ async def quote(consumer: actors.Consumer, bid: Decimal, ask: Decimal) -> None:
     if not consumer.open_orders:
         try:
             await consumer.submit(symbol=SYMBOL, side=side, price=price, quantity=quantity)
-        except actors.orders.OrderRefusedError as refusal:
+        except actors.OrderRefusedError as refusal:
             print(f"refused: {refusal}", file=sys.stderr)
     for order in consumer.open_orders:
         if order.price != price and not order.cancel_requested:
@@ -57,12 +57,13 @@ async def show_reports(runtime: actors.Runtime) -> None:
 async def main(where: str) -> None:
     paper, journal = Paper("binance", latency="20ms", maker_fee="0.001", taker_fee="0.001"), None
     if where == "--paper":
-        providers = [actors.providers.Binance(), paper]
+        providers = [Binance(), paper]
     elif where == "--testnet":
-        venue = actors.providers.BinanceOrders(os.environ["BINANCE_KEY"], os.environ["BINANCE_SECRET"], testnet=True)
-        providers, journal = [actors.providers.Binance(testnet=True), venue], "testnet-orders.db"
+        venue = BinanceOrders(os.environ["BINANCE_KEY"], os.environ["BINANCE_SECRET"], testnet=True)
+        data = Binance(ws_url="wss://stream.testnet.binance.vision", rest_url="https://testnet.binance.vision")
+        providers, journal = [data, venue], "testnet-orders.db"
     else:
-        providers = [actors.providers.Replay(where), paper]
+        providers = [Replay(where), paper]
     async with actors.open_runtime(providers, journal=journal) as runtime, trio.open_nursery() as nursery:
         nursery.start_soon(show_reports, runtime)
         consumer = await runtime.consumer("quoter")

@@ -220,7 +220,13 @@ async def test_secrets_reach_no_log_repr_telemetry_or_journal(server, caplog, tm
     text = repr(seen) + caplog.text + repr([file.read_bytes() for file in tmp_path.iterdir()])
     assert "may not trade" in text
     assert (KEY in text, SECRET in text, SECRET in "".join(server.frames)) == (False, False, False)
-    assert not [record for record in caplog.records if "TEXT" in record.getMessage()], "frames are logged"
+
+
+async def test_frames_are_not_logged(server, caplog):
+    caplog.set_level(logging.DEBUG)
+    async with connected(server) as (_, bot):
+        await resting(bot)
+    assert "order.place" not in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -12,8 +12,6 @@ from actors.orders import Caps, round_to_step
 from actors.providers.paper import Paper, ScriptedVenue
 from tests.orders.helpers import BUY, SYMBOL, Market, place, sent, trading
 
-pytestmark = pytest.mark.usefixtures("autojump_clock")
-
 SYMBOLS = """
 [[symbols]]
 id = "RULES.A"
@@ -28,6 +26,12 @@ low_limit_price = 50
 high_limit_price = 150
 supported_order_types = ["Limit"]
 shortable = false
+
+[[symbols]]
+id = "TWICE.NYSE"
+
+[[symbols]]
+id = "TWICE.NASDAQ"
 
 [[symbols]]
 id = "GONE.A"
@@ -83,6 +87,7 @@ def registry(tmp_path_factory):
         ({"provider": "b"}, orders.NoVenueError, "choose from a"),
         ({"deadline": 1}, orders.DeadlinePassedError, "1970"),
         ({"symbol": "ES.c.0"}, orders.SymbolNotTradingError, "no contract"),
+        ({"symbol": "TWICE"}, orders.AmbiguousSymbolError, "TWICE.NYSE"),
         ({"symbol": "GONE"}, orders.SymbolNotTradingError, "delisted"),
         ({"symbol": "OLD"}, orders.SymbolExpiredError, "2025-12-19"),
         ({"symbol": "RULES", "price": "100.1"}, orders.TickSizeError, "use 100.00 or 100.25"),
@@ -95,7 +100,7 @@ def registry(tmp_path_factory):
         ({"symbol": "RULES", "side": "Sell"}, orders.ShortSaleError, "position of 0"),
     ],
 )
-async def test_each_refusal_has_its_own_error_and_sends_nothing(registry, fields, kind, words):
+async def test_each_refusal_has_its_own_error_and_sends_nothing(autojump_clock, registry, fields, kind, words):
     async with trading(registry=registry) as (runtime, bot):
         notes = runtime.telemetry()
         with pytest.raises(orders.OrderRefusedError, match=words) as refusal:
@@ -119,7 +124,7 @@ async def test_each_refusal_has_its_own_error_and_sends_nothing(registry, fields
         ("2026-01-05T15:00:00Z", {"symbol": "SPREAD", "price": "-2"}, None),
     ],
 )
-async def test_what_the_hour_and_the_symbol_allow(registry, time, fields, kind):
+async def test_what_the_hour_and_the_symbol_allow(autojump_clock, registry, time, fields, kind):
     async with trading(registry=registry, start=actors.parse_time(time)) as (_, bot):
         if kind:
             with pytest.raises(kind):
@@ -128,7 +133,7 @@ async def test_what_the_hour_and_the_symbol_allow(registry, time, fields, kind):
             assert (await place(bot, **fields)).state == "PENDING"
 
 
-async def test_the_switch_and_a_halt_stop_orders_until_undone():
+async def test_the_switch_and_a_halt_stop_orders_until_undone(autojump_clock):
     async with trading() as (runtime, bot):
         await bot.set_trading(False)
         await runtime.halt(SYMBOL, "news pending")
@@ -141,7 +146,7 @@ async def test_the_switch_and_a_halt_stop_orders_until_undone():
         await place(bot)
 
 
-async def test_a_barred_short_counts_what_is_already_on_offer(registry):
+async def test_a_barred_short_counts_what_is_already_on_offer(autojump_clock, registry):
     async with trading(registry=registry) as (runtime, bot):
         await place(bot, symbol="RULES")
         runtime.venue.reply("o1", "FILLED")
@@ -151,7 +156,7 @@ async def test_a_barred_short_counts_what_is_already_on_offer(registry):
 
 
 @pytest.mark.parametrize("venue", [ScriptedVenue("a"), Paper("a", orders_per_second=2)], ids=repr)
-async def test_the_order_rate_is_shared_by_consumers(registry, venue):
+async def test_the_order_rate_is_shared_by_consumers(autojump_clock, registry, venue):
     async with trading(venue, registry=registry) as (runtime, bot):
         await place(bot, symbol="RULES")
         await place(await runtime.consumer("other"), symbol="RULES")
@@ -161,12 +166,12 @@ async def test_the_order_rate_is_shared_by_consumers(registry, venue):
         await place(bot, "o2", symbol="RULES")
 
 
-async def test_paper_has_no_rate_limit_unless_given_one(registry):
+async def test_paper_has_no_rate_limit_unless_given_one(autojump_clock, registry):
     async with trading(Paper("a"), registry=registry) as (_, bot):
         assert len([await place(bot, f"o{number}", symbol="RULES") for number in range(5)]) == 5
 
 
-async def test_the_cap_on_order_value(registry):
+async def test_the_cap_on_order_value(autojump_clock, registry):
     async with trading(registry=registry, consumer={"caps": Caps(order_value=1000)}) as (runtime, bot):
         await place(bot)
         for fields, words in [
@@ -182,7 +187,7 @@ async def test_the_cap_on_order_value(registry):
                 await place(bot, "o2", **fields)
 
 
-async def test_the_cap_on_position_counts_open_orders_and_lets_a_bot_reduce():
+async def test_the_cap_on_position_counts_open_orders_and_lets_a_bot_reduce(autojump_clock):
     async with trading(consumer={"caps": Caps(position={SYMBOL: 15})}) as (runtime, bot):
         await place(bot)
         with pytest.raises(orders.CapExceededError, match="could reach 20"):
@@ -195,7 +200,7 @@ async def test_the_cap_on_position_counts_open_orders_and_lets_a_bot_reduce():
             await place(bot, "o4", side="Sell", quantity=5)
 
 
-async def test_a_request_a_continuous_symbol_and_the_rounding_helpers(registry):
+async def test_a_request_a_continuous_symbol_and_the_rounding_helpers(autojump_clock, registry):
     async with trading(registry=registry) as (runtime, bot):
         runtime._services.table.point("R.c.0", "RULES")
         terms = {"price": bot.round_price("R.c.0", "100.1", "up"), "quantity": bot.round_quantity("RULES", 7, "down")}
@@ -205,7 +210,7 @@ async def test_a_request_a_continuous_symbol_and_the_rounding_helpers(registry):
         assert bot.round_price("BANDS", "7.1", "down") == 7
 
 
-async def test_the_venue_must_be_clear():
+async def test_the_venue_must_be_clear(autojump_clock):
     for venues, words in [([], "no venue takes orders"), ([ScriptedVenue("a"), ScriptedVenue("b")], "a or b")]:
         async with actors.open_runtime([Market(), *venues]) as runtime:
             with pytest.raises(orders.NoVenueError, match=words):

@@ -14,8 +14,6 @@ from actors.providers.paper import ScriptedVenue
 from tests.orders.crashing import run_rounds
 from tests.orders.helpers import BUY, SYMBOL, history, place, sent, settle, trading
 
-pytestmark = pytest.mark.usefixtures("autojump_clock")
-
 
 @pytest.fixture
 def path(tmp_path):
@@ -26,7 +24,7 @@ def database(runtime):
     return runtime._desk._journal._database
 
 
-async def test_a_restart_restores_orders_ids_positions_and_unread_reports(path):
+async def test_a_restart_restores_orders_ids_positions_and_unread_reports(autojump_clock, path):
     async with trading(journal=path) as (runtime, bot):
         await place(bot, "open")
         await place(bot, "done")
@@ -48,7 +46,7 @@ async def test_a_restart_restores_orders_ids_positions_and_unread_reports(path):
         assert (await bot.submit(**BUY)).client_order_id != made_up.client_order_id
 
 
-async def test_while_it_cannot_be_written_no_order_leaves_but_cancels_and_reports_flow(path):
+async def test_while_it_cannot_be_written_no_order_leaves_but_cancels_and_reports_flow(autojump_clock, path):
     async with trading(journal=path) as (runtime, bot):
         await place(bot)
         database(runtime).execute("PRAGMA query_only = ON")
@@ -68,7 +66,7 @@ async def test_while_it_cannot_be_written_no_order_leaves_but_cancels_and_report
         assert await history(bot) == []
 
 
-async def test_a_state_change_and_its_report_are_one_transaction(path):
+async def test_a_state_change_and_its_report_are_one_transaction(autojump_clock, path):
     async with trading(journal=path) as (runtime, bot):
         await place(bot)
         refuse = "CREATE TEMP TRIGGER refuse BEFORE INSERT ON positions BEGIN SELECT RAISE(ABORT, 'full'); END"
@@ -79,7 +77,7 @@ async def test_a_state_change_and_its_report_are_one_transaction(path):
         assert (bot.order("o1").state, await history(bot)) == ("PENDING", [])
 
 
-async def test_memory_holds_nothing_of_delivered_orders_after_an_hour():
+async def test_memory_holds_nothing_of_delivered_orders_after_an_hour(autojump_clock):
     async with trading() as (runtime, bot):
         await place(bot, "read")
         runtime.venue.reply("read", "FILLED")
@@ -104,7 +102,7 @@ def test_two_processes_cannot_share_one(path):
             assert b"in use by another runtime" in subprocess.run(opening, capture_output=True).stderr
 
 
-async def test_a_paper_run_cannot_use_the_journal_of_a_live_one(path):
+async def test_a_paper_run_cannot_use_the_journal_of_a_live_one(autojump_clock, path):
     live = ScriptedVenue("a")
     live.account = "live"
     async with trading(live, journal=path):
@@ -129,7 +127,7 @@ def test_other_files_are_refused_and_left_alone(tmp_path):
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
 
 
-async def test_a_damaged_journal_gives_only_our_own_error(path):
+async def test_a_damaged_journal_gives_only_our_own_error(autojump_clock, path):
     async with trading(journal=path) as (runtime, bot):
         await place(bot)
         runtime.venue.reply("o1", "PARTIAL", 4)

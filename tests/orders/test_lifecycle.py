@@ -10,8 +10,6 @@ from actors.orders import BacklogError, DuplicateOrderError, UnknownOrderError
 from actors.providers.execution import Venue
 from tests.orders.helpers import BUY, SYMBOL, drain, history, place, reports, sent, settle, trading
 
-pytestmark = pytest.mark.usefixtures("autojump_clock")
-
 SEQUENCES = {
     "fill before ack": ("FILLED:10 ACK:0", "FILLED:10"),
     "part fill before ack": ("PARTIAL:4 ACK:0 FILLED:10", "PARTIAL:4 FILLED:10"),
@@ -33,7 +31,7 @@ def steps(text):
 
 
 @pytest.mark.parametrize(("said", "heard"), SEQUENCES.values(), ids=SEQUENCES)
-async def test_what_the_bot_hears(said, heard):
+async def test_what_the_bot_hears(autojump_clock, said, heard):
     async with trading() as (runtime, bot):
         await place(bot)
         for state, filled in steps(said):
@@ -44,7 +42,7 @@ async def test_what_the_bot_hears(said, heard):
         assert got[-1].avg_fill_price == 100
 
 
-async def test_a_lost_reply_brings_a_query_and_no_resend():
+async def test_a_lost_reply_brings_a_query_and_no_resend(autojump_clock):
     async with trading() as (runtime, bot):
         await place(bot)
         await trio.sleep(600)
@@ -56,7 +54,7 @@ async def test_a_lost_reply_brings_a_query_and_no_resend():
 
 
 @pytest.mark.parametrize("wait", [3, 100])
-async def test_not_found_twice_and_then_found_is_one_order(wait):
+async def test_not_found_twice_and_then_found_is_one_order(autojump_clock, wait):
     async with trading() as (runtime, bot):
         await place(bot)
         for _ in range(2):
@@ -68,7 +66,7 @@ async def test_not_found_twice_and_then_found_is_one_order(wait):
         assert sent(runtime.venue, "place") == ["o1"]
 
 
-async def test_an_order_is_given_up_only_when_it_can_no_longer_arrive():
+async def test_an_order_is_given_up_only_when_it_can_no_longer_arrive(autojump_clock):
     async with trading() as (runtime, bot):
         order = await place(bot)
         while bot.open_orders:
@@ -81,7 +79,7 @@ async def test_an_order_is_given_up_only_when_it_can_no_longer_arrive():
         assert (sent(runtime.venue, "cancel"), bot.position(SYMBOL)) == (["o1"], 3)
 
 
-async def test_a_fill_repeated_hours_later_counts_once():
+async def test_a_fill_repeated_hours_later_counts_once(autojump_clock):
     async with trading() as (runtime, bot):
         await place(bot, "open")
         await place(bot, "done")
@@ -93,7 +91,7 @@ async def test_a_fill_repeated_hours_later_counts_once():
         assert bot.positions == {("a", SYMBOL): 14}
 
 
-async def test_an_id_is_held_for_an_hour_and_while_its_order_is_open():
+async def test_an_id_is_held_for_an_hour_and_while_its_order_is_open(autojump_clock):
     async with trading() as (runtime, bot):
         first = await place(bot, "done")
         await place(bot, "open")
@@ -109,7 +107,7 @@ async def test_an_id_is_held_for_an_hour_and_while_its_order_is_open():
         assert [order.client_order_id for order in bot.open_orders] == ["open", "done"]
 
 
-async def test_a_cancel_is_repeated_until_the_order_ends_and_ignores_the_switch():
+async def test_a_cancel_is_repeated_until_the_order_ends_and_ignores_the_switch(autojump_clock):
     async with trading() as (runtime, bot):
         await place(bot)
         runtime.venue.reply("o1", "ACK")
@@ -132,7 +130,7 @@ class Unreachable(Venue):
         raise actors.OutageError("down")
 
 
-async def test_an_order_that_cannot_leave_is_rejected_by_its_deadline_or_cancelled_here():
+async def test_an_order_that_cannot_leave_is_rejected_by_its_deadline_or_cancelled_here(autojump_clock):
     async with trading(Unreachable()) as (runtime, bot):
         await place(bot, "slow")
         await place(bot, "urgent", deadline=runtime.clock.now() + 10**9)
@@ -144,7 +142,7 @@ async def test_an_order_that_cannot_leave_is_rejected_by_its_deadline_or_cancell
         assert "never sent" in (await reports(bot))[0].reject_reason
 
 
-async def test_reports_go_to_their_owner_alone_with_the_trace_of_what_it_read():
+async def test_reports_go_to_their_owner_alone_with_the_trace_of_what_it_read(autojump_clock):
     async with trading() as (runtime, bot):
         other, notes = await runtime.consumer("other"), runtime.telemetry()
         await other.subscribe(SYMBOL)
@@ -163,7 +161,7 @@ async def test_reports_go_to_their_owner_alone_with_the_trace_of_what_it_read():
         ]
 
 
-async def test_many_fills_for_a_blocked_consumer_all_arrive_once_and_in_order():
+async def test_many_fills_for_a_blocked_consumer_all_arrive_once_and_in_order(autojump_clock):
     async with trading(consumer={"capacity": 1}) as (runtime, bot):
         await place(bot, quantity=20_000)
         other = await runtime.consumer("other")
@@ -179,7 +177,7 @@ async def test_many_fills_for_a_blocked_consumer_all_arrive_once_and_in_order():
         await place(bot, "o2")
 
 
-async def test_a_bot_with_a_full_mailbox_can_submit_and_reads_its_report_first():
+async def test_a_bot_with_a_full_mailbox_can_submit_and_reads_its_report_first(autojump_clock):
     async with trading(consumer={"capacity": 2, "lossless": True}) as (runtime, bot), trio.open_nursery() as nursery:
 
         async def flood():
@@ -198,7 +196,7 @@ async def test_a_bot_with_a_full_mailbox_can_submit_and_reads_its_report_first()
 
 
 @pytest.mark.parametrize(("mode", "again"), [("auto", [3]), ("manual", [2, 3])])
-async def test_undelivered_reports_wait_for_the_next_consumer_with_that_id(mode, again):
+async def test_undelivered_reports_wait_for_the_next_consumer_with_that_id(autojump_clock, mode, again):
     async with trading(consumer={"acknowledge": mode}) as (runtime, bot):
         await place(bot)
         for filled in (1, 2, 3):
@@ -211,7 +209,7 @@ async def test_undelivered_reports_wait_for_the_next_consumer_with_that_id(mode,
         assert [event.seq_provider for event in await drain(await runtime.consumer("bot"))] == again
 
 
-async def test_a_cancelled_submit_sends_nothing():
+async def test_a_cancelled_submit_sends_nothing(autojump_clock):
     async with trading() as (runtime, bot):
         with trio.move_on_after(0):
             await bot.submit(**BUY)
@@ -219,7 +217,7 @@ async def test_a_cancelled_submit_sends_nothing():
         assert (bot.open_orders, runtime.venue.received) == ([], [])
 
 
-async def test_a_loop_ends_even_if_the_venue_never_answers():
+async def test_a_loop_ends_even_if_the_venue_never_answers(autojump_clock):
     async with trading() as (runtime, bot):
         await place(bot)
         await runtime.finish()

@@ -14,8 +14,6 @@ from actors.providers.paper import Paper
 from tests.orders.helpers import SYMBOL, Market, history, numbers, place, reports, trading
 from tests.support.places import ROOT, shared_data
 
-pytestmark = pytest.mark.usefixtures("autojump_clock")
-
 BOOK = BookSnapshot([("99", "5"), ("98", "5")], [("101", "2"), ("102", "3"), ("104", "1")])
 MARKET = {"order_type": "Market", "price": None}
 EXAMPLE = ROOT / "docs" / "examples" / "quoting_bot.py"
@@ -38,7 +36,7 @@ async def fills(bot):
         ({"price": 100}, "ACK", []),
     ],
 )
-async def test_an_order_walks_a_book_that_nobody_subscribed_to(fields, states, filled):
+async def test_an_order_walks_a_book_that_nobody_subscribed_to(autojump_clock, fields, states, filled):
     async with trading(Paper("a")) as (runtime, bot):
         await runtime.market.emit(BOOK)
         await place(bot, **fields)
@@ -47,7 +45,7 @@ async def test_an_order_walks_a_book_that_nobody_subscribed_to(fields, states, f
         assert [(report.last_price, report.last_quantity) for report in got if report.last_quantity] == filled
 
 
-async def test_liquidity_is_used_once_until_the_level_grows_or_comes_anew():
+async def test_liquidity_is_used_once_until_the_level_grows_or_comes_anew(autojump_clock):
     async with trading(Paper("a")) as (runtime, bot):
         await runtime.market.emit(BOOK)
         await place(bot, price=101)
@@ -61,7 +59,7 @@ async def test_liquidity_is_used_once_until_the_level_grows_or_comes_anew():
         assert await fills(bot) == [(101, 1), (101, 4)]
 
 
-async def test_resting_orders_share_a_trade_through_them_by_price_and_then_time():
+async def test_resting_orders_share_a_trade_through_them_by_price_and_then_time(autojump_clock):
     async with trading(Paper("a")) as (runtime, bot):
         await runtime.market.emit(BOOK)
         for name, price in [("first", "100"), ("second", "100"), ("best", "100.5")]:
@@ -75,7 +73,7 @@ async def test_resting_orders_share_a_trade_through_them_by_price_and_then_time(
         assert await history(bot) == [("CANCELLED", 1)]
 
 
-async def test_a_trade_that_lifts_the_level_we_took_fills_nothing_more():
+async def test_a_trade_that_lifts_the_level_we_took_fills_nothing_more(autojump_clock):
     async with trading(Paper("a")) as (runtime, bot):
         await runtime.market.emit(BOOK)
         await place(bot, price="101.5")
@@ -83,7 +81,7 @@ async def test_a_trade_that_lifts_the_level_we_took_fills_nothing_more():
         assert await fills(bot) == [(101, 2)]
 
 
-async def test_fees_for_taking_and_making():
+async def test_fees_for_taking_and_making(autojump_clock):
     async with trading(Paper("a", maker_fee="-0.001", taker_fee="0.01")) as (runtime, bot):
         await runtime.market.emit(BOOK)
         await place(bot, price=101, quantity=3)
@@ -91,7 +89,7 @@ async def test_fees_for_taking_and_making():
         assert tuple(report.fee for report in (await reports(bot))[1:]) == numbers("2.02", "1.919")
 
 
-async def test_an_order_meets_the_book_as_of_its_arrival_and_a_cancel_can_be_too_late():
+async def test_an_order_meets_the_book_as_of_its_arrival_and_a_cancel_can_be_too_late(autojump_clock):
     async with trading(Paper("a", latency="50ms")) as (runtime, bot):
         await runtime.market.emit(BOOK)
         await place(bot, price=102, quantity=4)
@@ -105,7 +103,7 @@ async def test_an_order_meets_the_book_as_of_its_arrival_and_a_cancel_can_be_too
         assert await history(bot) == [("FILLED", 4)]
 
 
-async def test_quotes_stand_in_for_a_book():
+async def test_quotes_stand_in_for_a_book(autojump_clock):
     async with trading(Paper("a")) as (runtime, bot):
         await runtime.market.emit(BboQuote(*numbers(99, 1, 101, 2)))
         await place(bot, price=101)
@@ -114,7 +112,7 @@ async def test_quotes_stand_in_for_a_book():
         assert await fills(bot) == [(101, 2), (101, 1), (101, 3)]
 
 
-async def test_without_prices_a_market_order_is_rejected_and_a_limit_order_waits():
+async def test_without_prices_a_market_order_is_rejected_and_a_limit_order_waits(autojump_clock):
     async with trading(Paper("a")) as (runtime, bot):
         await runtime.market.emit(BOOK)
         await runtime.market.emit(DepthIntegrity(actors.DepthIntegrityKind.STALE))

@@ -2,6 +2,7 @@
 
 from actors.orders.checks import Caps
 from actors.orders.errors import (
+    AmbiguousSymbolError,
     BacklogError,
     CapExceededError,
     DeadlinePassedError,
@@ -29,6 +30,7 @@ from actors.orders.errors import (
 from actors.orders.rounding import Rounding, round_to_step
 
 __all__ = [
+    "AmbiguousSymbolError",
     "BacklogError",
     "CapExceededError",
     "Caps",

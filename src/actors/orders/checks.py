@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import attrs
 
-from actors.instruments import SymbolDefinition, SymbolStatus, TradingSpecs
+from actors.instruments import Registry, SymbolDefinition, SymbolStatus, TradingSpecs
+from actors.instruments.matching import is_venue_bound
 from actors.kernel.decimals import DecimalLike, plain, to_decimal
 from actors.kernel.errors import InputError
 from actors.kernel.times import SECOND, format_time, nanoseconds
@@ -77,6 +78,23 @@ class Throttle:
                 raise refusal
         for times in windows.values():
             times.append(now)
+
+
+def definition_for(registry: Registry, provider: str, symbol: str) -> SymbolDefinition | None:
+    """None only if there is none. A tie is refused, or the order would skip the checks of both."""
+    if definition := registry.lookup(provider, symbol):
+        return definition
+    rivals = [
+        each.id
+        for each in registry.find_all(symbol)
+        if each.mapping(provider) or each.is_on(provider) or not is_venue_bound(each)
+    ]
+    if len(rivals) > 1:
+        raise errors.AmbiguousSymbolError(
+            f"{symbol} could be {' or '.join(rivals[:5])}; name one contract, "
+            f"give one a provider_mappings entry for {provider}, or mark one is_primary_listing"
+        )
+    return None
 
 
 def check_listing(order: OrderRequest, definition: SymbolDefinition | None, holding: Holding, now: int) -> None:

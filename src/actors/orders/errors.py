@@ -33,6 +33,10 @@ class DeadlinePassedError(OrderRefusedError):
     """The order's own deadline has passed."""
 
 
+class AmbiguousSymbolError(OrderRefusedError):
+    """Several definitions fit the symbol equally well, so its rules are not known."""
+
+
 class SymbolNotTradingError(OrderRefusedError):
     """The symbol is not active at its venue."""
 

@@ -92,7 +92,7 @@ class Consumers:
         owners = dict.fromkeys(
             entry.consumer_id for entry in table.entries(update.symbol) if provider in entry.providers
         )
-        seq = next(self._services.notice_numbers) if update.seq is None else update.seq
+        seq = self._services.notice_numbers.next(provider, update.symbol) if update.seq is None else update.seq
         assert isinstance(update.payload, ExecReport)
         event = Event(provider, update.symbol, update.type, update.payload, seq, update.ingest_ts, now, table.version)
         lanes = [self._seats[owner].reading.lane for owner in owners if self._seats[owner].is_bot]

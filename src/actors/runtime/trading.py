@@ -11,9 +11,7 @@ from actors.kernel.decimals import DecimalLike, to_decimal
 from actors.kernel.errors import ClosedError, InputError, brief, unknown
 from actors.kernel.times import format_time
 from actors.model.events import Event, EventType
-from actors.model.levels import Level
 from actors.model.orders import Order, OrderRequest, OrderType, Side, TimeInForce
-from actors.model.payloads import Trade
 from actors.model.telemetry import TelemetryType
 from actors.orders import checks, errors
 from actors.orders.checks import Caps
@@ -210,18 +208,11 @@ class Trader:
         return name
 
     def _market_price(self, order: OrderRequest) -> Decimal | None:
-        """The side of the quote that the order would meet, or else what the bot's last event shows."""
-        is_buy, last = order.side is Side.BUY, self._reading.last
-        if order.provider in self._control.provider_names:
-            quote = self._control.source(order.provider).dispatcher.quotes().get(order.symbol)
-            if quote:
-                return quote.ask_price if is_buy else quote.bid_price
-        if last is None or self._contract(last.symbol) != order.symbol:
+        """The best price on the side that the order would meet."""
+        if order.provider not in self._control.provider_names:
             return None
-        if isinstance(last.payload, Trade):
-            return last.payload.price
-        level: Level | None = getattr(last.payload, "best_ask" if is_buy else "best_bid", None)
-        return level.price if level else None
+        top = self._control.source(order.provider).dispatcher.top(order.symbol)
+        return None if top is None else top.ask_price if order.side is Side.BUY else top.bid_price
 
     def _trace_id(self) -> str | None:
         return self._reading.last.event_id if self._reading.last else None
@@ -241,7 +232,8 @@ class Trader:
         return self._services.table.contracts.get(symbol, symbol)
 
     def _definition(self, provider: str | None, symbol: str) -> SymbolDefinition | None:
-        return self._services.registry.lookup(provider or self._desk.link(None).venue.name, self._contract(symbol))
+        provider = provider or self._desk.link(None).venue.name
+        return checks.definition_for(self._services.registry, provider, self._contract(symbol))
 
     def _require_open(self) -> None:
         if self._reading.outlet.closed:
