@@ -1,0 +1,125 @@
+"""How an asyncio task and a thread each wait for a call, and withdraw it when they are interrupted."""
+
+import asyncio
+import threading
+import weakref
+from collections.abc import Awaitable, Callable
+from concurrent.futures import Future, wait
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from actors.bridge.portal import Portal
+from actors.bridge.standin import Call, StandIn
+
+T = TypeVar("T")
+
+THREAD_GRACE_SECONDS = 1.0  # Nothing shows whether a thread is working or blocked.
+_TURNS_TO_REST = 10  # Of the asyncio loop: enough for a result to pass through `gather`, `wait_for` and a queue.
+
+
+async def settled(outcome: Future[Any]) -> None:
+    """Unlike `asyncio.wrap_future`, cancelling this leaves the future alone."""
+    if outcome.done():
+        return
+    loop, done = asyncio.get_running_loop(), asyncio.Event()
+
+    def wake(_: object) -> None:
+        with suppress(RuntimeError):  # The loop has closed.
+            loop.call_soon_threadsafe(done.set)
+
+    outcome.add_done_callback(wake)
+    await done.wait()
+
+
+class Tasks:
+    """The asyncio tasks that use one runtime."""
+
+    def __init__(self, portal: Portal) -> None:
+        self.portal = portal
+        self._stand_ins: dict[asyncio.Task[Any], StandIn] = {}
+        self._latest: dict[StandIn, Call[Any]] = {}
+
+    async def run(self, work: Callable[[], Awaitable[T]]) -> T:
+        await self.finish(call := self.start(Call(work)))
+        return call.outcome.result()
+
+    def start(self, call: Call[T]) -> Call[T]:
+        stand_in = self._stand_in()
+        self._latest[stand_in] = call
+        self.portal.call(stand_in, call)
+        return call
+
+    async def finish(self, call: Call[Any]) -> None:
+        stand_in = self._stand_in()
+        try:
+            await settled(call.outcome)
+        except BaseException:
+            self.portal.post(call.withdraw)
+            raise
+        finally:
+            if self.portal.runtime.clock.virtual:
+                self._soon(stand_in, call, stand_in.rests)
+
+    def close(self) -> None:
+        """A task that outlives the runtime must not keep it in memory."""
+        for task in self._stand_ins:
+            task.remove_done_callback(self._on_done)
+        self._stand_ins.clear()
+        self._latest.clear()
+
+    def _stand_in(self) -> StandIn:
+        task = asyncio.current_task()
+        assert task is not None
+        if task not in self._stand_ins:
+            self._stand_ins[task] = StandIn(self.portal.runtime.clock)
+            task.add_done_callback(self._on_done)
+        return self._stand_ins[task]
+
+    def _on_done(self, task: "asyncio.Task[Any]") -> None:
+        if stand_in := self._stand_ins.pop(task, None):
+            self._latest.pop(stand_in, None)
+            self._soon(stand_in, None, stand_in.leaves)
+
+    def _soon(
+        self, stand_in: StandIn, call: Call[Any] | None, notice: Callable[[], None], turns: int = _TURNS_TO_REST
+    ) -> None:
+        """Posts the notice once the tasks that this one woke have had their turn, unless it has called again."""
+        if self._latest.get(stand_in) is not call:
+            return
+        if turns:
+            asyncio.get_running_loop().call_soon(self._soon, stand_in, call, notice, turns - 1)
+        else:
+            self.portal.post(notice)
+
+
+class _Presence:
+    """Lives in a thread's local storage, which Python clears when the thread ends."""
+
+    def __init__(self, portal: Portal) -> None:
+        self.stand_in = StandIn(portal.runtime.clock, THREAD_GRACE_SECONDS)
+        weakref.finalize(self, portal.post, self.stand_in.leaves)
+
+
+class Threads:
+    """The threads that use one runtime."""
+
+    def __init__(self, portal: Portal) -> None:
+        self.portal = portal
+        self._local = threading.local()
+
+    def run(self, work: Callable[[], Awaitable[T]]) -> T:
+        self.finish(call := self.start(Call(work)))
+        return call.outcome.result()
+
+    def start(self, call: Call[T]) -> Call[T]:
+        if not hasattr(self._local, "presence"):
+            self._local.presence = _Presence(self.portal)
+        self.portal.call(self._local.presence.stand_in, call)
+        return call
+
+    def finish(self, call: Call[Any]) -> None:
+        try:
+            wait([call.outcome])
+        except BaseException:  # Ctrl-C, or a notebook's stop button.
+            self.portal.post(call.withdraw)
+            raise

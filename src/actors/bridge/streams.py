@@ -1,0 +1,202 @@
+"""Reading from another thread. A read that is interrupted loses nothing: its outcome waits for the next one."""
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from functools import partial
+from time import perf_counter
+from typing import Generic, TypeVar
+
+import trio
+
+from actors.bridge.callers import Tasks, Threads
+from actors.bridge.portal import Portal
+from actors.bridge.standin import Call
+from actors.kernel.errors import ClosedError, InputError
+from actors.model.events import Event, EventType
+from actors.model.telemetry import TelemetryEvent
+from actors.runtime.reading import Reading
+
+T = TypeVar("T")
+
+_SLICE_SECONDS = 0.005  # How long a bot with events at hand goes on before its loop and its senders get a turn.
+
+
+class Stream(ABC, Generic[T]):
+    """Reads give None at the end, and raise `TimeoutError` after `timeout` seconds of the runtime's clock."""
+
+    def __init__(self, portal: Portal) -> None:
+        self._portal = portal
+        self._unclaimed: Call[T | None] | None = None
+        self._busy = threading.Lock()
+
+    async def read_in_task(self, tasks: Tasks, timeout: float | None = None) -> T | None:
+        with self._alone():
+            if self._unclaimed:
+                await tasks.finish(self._unclaimed)
+            if not self._has_caught():
+                await tasks.finish(tasks.start(self._new_read(timeout)))
+            return self._claim()
+
+    def read_in_thread(self, threads: Threads, timeout: float | None = None) -> T | None:
+        with self._alone():
+            if self._unclaimed:
+                threads.finish(self._unclaimed)
+            if not self._has_caught():
+                threads.finish(threads.start(self._new_read(timeout)))
+            return self._claim()
+
+    def at_hand(self) -> T | None:
+        """The next item, if it can be had without crossing to the runtime's thread."""
+        return None
+
+    @abstractmethod
+    def loop_ended(self) -> None:
+        """Called from a finalizer, on any thread."""
+
+    @abstractmethod
+    async def _next(self) -> T | None:
+        """Runs on the runtime's thread."""
+
+    def _hand_over(self, item: T) -> T | None:
+        return item
+
+    @contextmanager
+    def _alone(self) -> Iterator[None]:
+        if not self._busy.acquire(blocking=False):
+            raise InputError("another task or thread is already reading here; give each its own consumer")
+        try:
+            yield
+        finally:
+            self._busy.release()
+
+    def _has_caught(self) -> bool:
+        outcome = self._unclaimed.outcome if self._unclaimed else None
+        return outcome is not None and not outcome.cancelled() and outcome.exception() is None
+
+    def _new_read(self, timeout: float | None) -> Call[T | None]:
+        self._unclaimed = Call(partial(self._next_within, timeout))
+        return self._unclaimed
+
+    def _claim(self) -> T | None:
+        assert self._unclaimed is not None
+        outcome, self._unclaimed = self._unclaimed.outcome, None
+        try:
+            item = outcome.result()
+        except ClosedError:
+            return None
+        return None if item is None else self._hand_over(item)
+
+    async def _next_within(self, timeout: float | None) -> T | None:
+        with nullcontext() if timeout is None else self._portal.runtime.clock.move_on_after(timeout):
+            if (item := await self._next()) is None:
+                await trio.lowlevel.checkpoint()  # If the runtime has failed, that must not look like an end.
+            return item
+        raise TimeoutError(f"nothing came within {timeout:g} s")
+
+
+class EventStream(Stream[Event]):
+    """Nothing is fetched ahead, so the mailbox's bound, its folding and the reports' priority hold as under trio.
+
+    Crossing threads costs far more than an event does. So market data that the runtime has staged is popped straight
+    from its deque, which is atomic, and which the runtime's thread only pops while a read of ours is in flight.
+    """
+
+    def __init__(self, portal: Portal, reading: Reading) -> None:
+        super().__init__(portal)
+        self._reading, self._lane, self._ready = reading, reading.lane, reading.outlet.mailbox.ready
+        self._slice_seconds = _SLICE_SECONDS if portal.runtime.clock.slice_seconds else 0.0
+        self._slice_ends = 0.0
+        # A report is read when the bot has it, not when the stand-in does.
+        self._mark_read, reading.on_report = reading.on_report, lambda report: None
+
+    def at_hand(self) -> Event | None:
+        if perf_counter() >= self._slice_ends or self._lane.queued or self._lane.ready:
+            return None
+        try:
+            self._reading.last = event = self._ready.popleft()
+        except IndexError:
+            return None
+        return event
+
+    def loop_ended(self) -> None:
+        self._slice_ends = 0.0
+        self._portal.post(self._leave)
+
+    def _leave(self) -> None:
+        self._reading.reader.task = None
+        self._reading.reader.on_leave()
+
+    def _new_read(self, timeout: float | None) -> Call[Event | None]:
+        self._slice_ends = 0.0
+        return super()._new_read(timeout)
+
+    async def _next(self) -> Event | None:
+        handed_last = self._reading.last
+        try:
+            return await self._reading.next()
+        except StopAsyncIteration:
+            return None
+        finally:
+            self._reading.last = handed_last  # An order takes its trace id from the last event that the bot saw.
+
+    def _hand_over(self, event: Event) -> Event | None:
+        if self._reading.outlet.closed:  # A report now belongs to the next consumer with this id.
+            return None
+        self._reading.last = event
+        if event.type is EventType.EXEC_REPORT:  # No slice follows: coming back for more marks it as delivered.
+            self._portal.post(partial(self._mark_read, event))
+        else:
+            self._slice_ends = perf_counter() + self._slice_seconds
+        return event
+
+
+class TelemetryStream(Stream[TelemetryEvent]):
+    def __init__(self, portal: Portal, capacity: int) -> None:
+        super().__init__(portal)
+        self._channel = portal.ask(partial(portal.runtime.telemetry, capacity))
+
+    def loop_ended(self) -> None:
+        self._portal.post(self._channel.close)
+
+    async def _next(self) -> TelemetryEvent | None:
+        return await anext(self._channel, None)
+
+
+class _Loop(Generic[T]):
+    """One `for` over a stream. Python drops it when the loop ends, however it ends, which tells us so."""
+
+    def __init__(self, stream: Stream[T]) -> None:
+        self._stream = stream
+
+    def __del__(self) -> None:
+        self._stream.loop_ended()
+
+
+class TaskLoop(_Loop[T]):
+    def __init__(self, stream: Stream[T], tasks: Tasks) -> None:
+        super().__init__(stream)
+        self._tasks = tasks
+
+    def __aiter__(self) -> "TaskLoop[T]":
+        return self
+
+    async def __anext__(self) -> T:
+        if (item := self._stream.at_hand() or await self._stream.read_in_task(self._tasks)) is None:
+            raise StopAsyncIteration
+        return item
+
+
+class ThreadLoop(_Loop[T]):
+    def __init__(self, stream: Stream[T], threads: Threads) -> None:
+        super().__init__(stream)
+        self._threads = threads
+
+    def __iter__(self) -> "ThreadLoop[T]":
+        return self
+
+    def __next__(self) -> T:
+        if (item := self._stream.at_hand() or self._stream.read_in_thread(self._threads)) is None:
+            raise StopIteration
+        return item

@@ -1,0 +1,1 @@
+"""What an operator sees of a running runtime: lag, logs and Prometheus metrics."""
