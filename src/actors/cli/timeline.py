@@ -1,12 +1,14 @@
 """A scenario's outcome for people: its timeline, and a diff for each failed expectation."""
 
+import attrs
+from msgspec.structs import replace
 from rich.console import Console
 
 from actors.cli.output import table, text
 from actors.cli.wording import payload_line, telemetry_line
 from actors.kernel.times import DAY, MILLISECOND, MINUTE, SECOND
 from actors.model.events import Event, EventType
-from actors.model.telemetry import TelemetryEvent
+from actors.model.telemetry import TelemetryEvent, TelemetryType
 from actors.scenario.expectations import Mismatch
 from actors.scenario.transcript import Line
 
@@ -15,6 +17,7 @@ _STYLES = {EventType.INTEGRITY: "yellow", EventType.DEPTH_INTEGRITY: "yellow", E
 
 
 def print_timeline(out: Console, transcript: list[Line]) -> None:
+    transcript = [line for line in transcript if not _is_echo(line)]
     timeline = table(">at", "to", "what", "stream", ">seq", "detail")
     hidden = len(transcript) - 2 * _SHOWN_AT_EACH_END
     for index, line in enumerate(transcript):
@@ -32,14 +35,29 @@ def print_mismatch(out: Console, mismatch: Mismatch) -> None:
         out.print(text(f"  {line}", {"-": "red", "+": "green"}.get(line[0], "dim")), soft_wrap=True)
 
 
+def _is_echo(line: Line) -> bool:
+    """Telemetry that only repeats a consumer's own line."""
+    echoes = (TelemetryType.ORDER_REPORTED, TelemetryType.ORDER_REFUSED)
+    return isinstance(line.item, TelemetryEvent) and line.item.type in echoes
+
+
 def _row(line: Line) -> tuple[str, ...]:
     item, at = line.item, _elapsed(line.at)
     if isinstance(item, TelemetryEvent):
-        return at, "telemetry", item.type, "", "", telemetry_line(item), "dim"
+        return at, "telemetry", item.type, *_telemetry_cells(item), "dim"
     if isinstance(item, Event):
         stream, style = f"{item.provider} {item.symbol}", _STYLES.get(item.type, "")
         return at, line.consumer or "", item.type, stream, str(item.seq_provider), payload_line(item.payload), style
-    return at, line.consumer or "", "refused", "", "", f"{item.client_order_id}: {item.reason}", "red"
+    return at, line.consumer or "", "refused", "", "", ": ".join(filter(None, attrs.astuple(item))), "red"
+
+
+def _telemetry_cells(event: TelemetryEvent) -> tuple[str, str, str]:
+    rest = dict(event.metadata)
+    stream = " ".join(str(rest.pop(key)) for key in ("provider", "symbol") if rest.get(key))
+    if event.type is TelemetryType.ORDER_SUBMITTED:
+        order = "{consumer} {client_order_id}: {side} {quantity}".format_map(rest)
+        return stream, "", f"{order} @ {rest['price'] or 'market'}"
+    return stream, "", telemetry_line(replace(event, metadata=rest))
 
 
 def _elapsed(time: int) -> str:

@@ -15,7 +15,7 @@ from actors.kernel.times import format_duration, format_time, from_datetime, par
 from actors.model.codec import field_names, to_plain
 from actors.model.events import PAYLOAD_OF, Event, Merged
 from actors.model.telemetry import TelemetryEvent
-from actors.scenario.format import Expectation, Table
+from actors.scenario.format import Expectation, Holds, Table
 from actors.scenario.transcript import Line, Refusal
 
 _ALWAYS_SHOWN = ("at", "type", "seq")
@@ -43,9 +43,13 @@ def check_patterns(expectation: Expectation) -> None:
             raise InputError(unknown("field", extra[0], known))
 
 
-def mismatches(expectations: Sequence[Expectation], transcript: Sequence[Line]) -> list[Mismatch]:
+def mismatches(
+    expectations: Sequence[Expectation], transcript: Sequence[Line], unchecked: Sequence[Holds] = ()
+) -> list[Mismatch]:
     found = []
     for index, expectation in enumerate(expectations, 1):
+        if expectation.holds in unchecked:
+            continue
         actual = [_flat(line) for line in transcript if _concerns(expectation, line)]
         diff = []
         if expectation.count not in (None, len(actual)):

@@ -1,15 +1,17 @@
 """What a scenario file may say. docs/scenarios.md is its manual."""
 
 from collections.abc import Iterator
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 import attrs
 
+from actors.kernel.choices import Choice
 from actors.kernel.errors import InputError
-from actors.kernel.simulation import DEFAULT_START
-from actors.kernel.times import MILLISECOND, Duration, Timestamp
+from actors.kernel.times import MILLISECOND, MINUTE, SECOND, Duration, Timestamp
 from actors.model.events import EventType
+from actors.model.orders import OrderState
 from actors.model.telemetry import TelemetryType
 from actors.model.updates import Numbering
 
@@ -28,11 +30,85 @@ def at_least(minimum: int) -> Any:
     return check
 
 
+def above_zero(_: object, field: "attrs.Attribute[Any]", value: Decimal | int | None) -> None:
+    if value is not None and value <= 0:
+        raise InputError(f"{field.name} must be above zero")
+
+
+class Fault(Choice):
+    """What exploration may do to a scenario."""
+
+    DELAY = "delay"
+    REORDER = "reorder"
+    DUPLICATE = "duplicate"
+    LOSS = "loss"
+    DISCONNECT = "disconnect"
+    CRASH = "crash"
+    SLOW_CONSUMER = "slow_consumer"
+    LOST_REPLY = "lost_reply"
+    LATE_REPLY = "late_reply"
+    DUPLICATE_REPLY = "duplicate_reply"
+    LOST_REQUEST = "lost_request"
+    LATE_REQUEST = "late_request"
+    OTHER_MARKET = "other_market"
+
+
+class Holds(Choice):
+    """The runs in which an expectation is checked."""
+
+    OWN_SEED = "own_seed"
+    ANY_SCHEDULE = "any_schedule"
+    ANY_FAULT = "any_fault"
+
+
+@attrs.frozen(kw_only=True)
+class PaperSpec:
+    latency: Duration = 0
+    maker_fee: Decimal | None = None
+    taker_fee: Decimal | None = None
+    orders_per_second: int | None = attrs.field(default=None, validator=at_least(1))
+
+
+@attrs.frozen(kw_only=True)
+class MarketSpec:
+    """A random walk with a book, trades and quotes that agree with each other."""
+
+    symbol: str
+    seed: int = 0
+    price: Decimal = attrs.field(default=Decimal(100), validator=above_zero)
+    tick: Decimal = attrs.field(default=Decimal("0.01"), validator=above_zero)
+    lot: Decimal = attrs.field(default=Decimal(1), validator=above_zero)
+    depth: int = attrs.field(default=3, validator=at_least(1))
+    lasting: Duration = 2 * SECOND
+    every: Duration = attrs.field(default=50 * MILLISECOND, validator=above_zero)
+    snapshot_every: Duration = attrs.field(default=500 * MILLISECOND, validator=above_zero)
+    types: tuple[EventType, ...] = (EventType.BOOK_UPDATE, EventType.TRADE)
+
+
 @attrs.frozen(kw_only=True)
 class ProviderSpec:
     name: str
     numbering: dict[EventType, Numbering] = attrs.Factory(dict)  # Streams not named are contiguous.
     may_cross: bool = False
+    paper: PaperSpec | None = None
+    scripted_replies: bool = False
+    markets: tuple[MarketSpec, ...] = ()
+    recording: tuple[str, ...] = ()
+    recording_for: Duration | None = None
+
+    def __attrs_post_init__(self) -> None:
+        if self.paper and self.scripted_replies:
+            raise InputError("a provider takes paper or scripted_replies, not both")
+        if self.recording and (self.markets or self.numbering or self.may_cross):
+            raise InputError(
+                "a recording brings its own data and rules, so it takes no markets, numbering or may_cross"
+            )
+        if self.recording_for is not None and not self.recording:
+            raise InputError("recording_for needs a recording")
+
+    @property
+    def takes_orders(self) -> bool:
+        return bool(self.paper or self.scripted_replies)
 
 
 @attrs.frozen(kw_only=True)
@@ -54,6 +130,8 @@ class SubscribeSpec(StreamsSpec):
     bars: str | None = None
     empty_bars: bool | None = None
     flow_window: str | None = None
+    history: int | None = None
+    history_from: str | None = None
 
 
 @attrs.frozen(kw_only=True)
@@ -62,7 +140,9 @@ class ConsumerSpec:
     delay: Duration = 0
     capacity: int = attrs.field(default=10_000, validator=at_least(1))
     max_stall: str = "250ms"
-    lossless: bool = False
+    lossless: bool | None = None
+    caps: Table | None = None
+    bot: str | None = None
     subscribe: tuple[SubscribeSpec, ...] = ()
 
 
@@ -70,6 +150,32 @@ class ConsumerSpec:
 class HaltSpec:
     symbol: str
     reason: str = "halted by the operator"
+
+
+@attrs.frozen(kw_only=True)
+class ReplySpec:
+    """The arguments of `ScriptedVenue.reply`."""
+
+    client_order_id: str
+    state: OrderState
+    filled_quantity: Decimal | None = None
+    avg_fill_price: Decimal | None = None
+    reject_reason: str | None = None
+    consumer: str | None = None
+
+
+@attrs.frozen(kw_only=True)
+class Trouble:
+    """What happens for a while to each message sent one way."""
+
+    lose: bool = False
+    duplicate: bool = False
+    delay: Duration = 0
+    lasting: Duration = attrs.field(validator=above_zero)
+
+    def __attrs_post_init__(self) -> None:
+        if not (self.lose or self.duplicate or self.delay):
+            raise InputError("needs lose, duplicate or delay")
 
 
 @attrs.frozen(kw_only=True)
@@ -82,11 +188,20 @@ class Step:
     provider: str | None = None
     emit: Table | None = None
     crash: str | None = None
+    disconnect: Duration | None = None
     reset_book: str | None = None
+    reply: ReplySpec | None = None
+    not_found: str | None = None
+    updates: Trouble | None = None
+    requests: Trouble | None = None
+    replies: Trouble | None = None
     consumer: str | None = None
     subscribe: SubscribeSpec | None = None
     unsubscribe: StreamsSpec | None = None
+    order: Table | None = None
+    cancel: str | None = None
     trading: bool | None = None
+    stall: Duration | None = None
     close: bool | None = None
     halt: HaltSpec | None = None
     resume: str | None = None
@@ -110,8 +225,9 @@ class Step:
 
 # Who does each action.
 ACTORS = {
-    **dict.fromkeys(("emit", "crash", "reset_book"), "provider"),
-    **dict.fromkeys(("subscribe", "unsubscribe", "trading", "close"), "consumer"),
+    **dict.fromkeys(("emit", "crash", "disconnect", "reset_book", "reply", "not_found"), "provider"),
+    **dict.fromkeys(("updates", "requests", "replies"), "provider"),
+    **dict.fromkeys(("subscribe", "unsubscribe", "order", "cancel", "trading", "stall", "close"), "consumer"),
     **dict.fromkeys(("halt", "resume"), "operator"),
 }
 
@@ -127,6 +243,7 @@ class Expectation:
     events: tuple[Table, ...] | None = None
     last: Table | None = None
     count: int | None = attrs.field(default=None, validator=at_least(0))
+    holds: Holds = Holds.ANY_SCHEDULE
 
     def __attrs_post_init__(self) -> None:
         if (self.consumer is None) == (self.telemetry is None):
@@ -140,15 +257,31 @@ class Scenario:
     version: int = SCENARIO_VERSION
     name: str = ""
     description: str = ""
-    start: Timestamp = DEFAULT_START
+    folder: str = "."
+    start: Timestamp | None = None
     until: Duration = 0
+    patience: Duration = attrs.field(default=5 * MINUTE, validator=above_zero)
     seed: int = 0
     symbols: str | None = None
     resync: str = "auto"
     gap_wait: Duration = 150 * MILLISECOND
     gap_events: int = attrs.field(default=200, validator=at_least(1))
+    faults: tuple[Fault, ...] = ()
+    invariants: tuple[str, ...] = ()
     providers: tuple[ProviderSpec, ...] = ()
     consumers: tuple[ConsumerSpec, ...] = ()
     steps: tuple[Step, ...] = ()
     expect: tuple[Expectation, ...] = ()
     path: Path = attrs.field(default=Path("scenario.toml"), init=False)
+
+    @property
+    def home(self) -> Path:
+        """Where the files and code that it names are found."""
+        return self.path.parent / self.folder
+
+    def but(self, **changes: Any) -> "Scenario":
+        """A copy with some keys changed."""
+        path = changes.pop("path", self.path)
+        changed = attrs.evolve(self, **changes)
+        object.__setattr__(changed, "path", path)
+        return changed

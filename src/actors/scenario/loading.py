@@ -4,15 +4,29 @@ from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
+import attrs
 import cattrs
 
-from actors.kernel.config import make_converter, structure
+from actors.kernel.config import make_converter, structure, table_hook
 from actors.kernel.errors import InputError, brief, unknown
 from actors.kernel.files import FilePath, naming, read_toml
+from actors.kernel.simulation import DEFAULT_START
 from actors.kernel.times import DAY, NEVER
+from actors.orders.checks import Caps
 from actors.scenario.emitting import Emitter
 from actors.scenario.expectations import check_patterns
-from actors.scenario.format import MAX_SCENARIO_BYTES, MAX_STEPS, SCENARIO_VERSION, Scenario, StreamsSpec, Table
+from actors.scenario.format import (
+    MAX_SCENARIO_BYTES,
+    MAX_STEPS,
+    SCENARIO_VERSION,
+    ConsumerSpec,
+    Fault,
+    ProviderSpec,
+    Scenario,
+    StreamsSpec,
+    Table,
+)
+from actors.scenario.synthetic import check_market
 
 
 def load_scenario(path: FilePath) -> Scenario:
@@ -24,9 +38,9 @@ def scenario_from(table: Table, path: Path) -> Scenario:
     with naming(path):
         if table.get("version", SCENARIO_VERSION) != SCENARIO_VERSION:
             raise InputError(f"scenario version {brief(table['version'])} is not one that this release reads (1)")
-        scenario = structure(_converter(), table, Scenario)
-        object.__setattr__(scenario, "path", path)
+        scenario = structure(_converter(), table, Scenario).but(path=path)
         _check_references(scenario)
+        _check_abilities(scenario)
         _check_steps(scenario)
     return scenario
 
@@ -35,7 +49,31 @@ def scenario_from(table: Table, path: Path) -> Scenario:
 def _converter() -> cattrs.Converter:
     converter = make_converter()
     converter.register_structure_hook_func(lambda kind: kind == Table, lambda value, _: _table(value))
+    converter.register_structure_hook_func(lambda kind: kind == tuple[Fault, ...], lambda value, _: faults_named(value))
+    provider = table_hook(ProviderSpec, converter)
+    converter.register_structure_hook(ProviderSpec, lambda table, kind: provider(_in_full(table), kind))
     return converter
+
+
+def faults_named(names: object) -> tuple[Fault, ...]:
+    """Takes one name or a list of them. `"all"` stands for every kind."""
+    listed = names if isinstance(names, list | tuple) else [names]
+    return tuple(dict.fromkeys(kind for name in listed for kind in (Fault if name == "all" else [Fault(str(name))])))
+
+
+def _in_full(provider: object) -> object:
+    """Spells out `paper = true` and `recording = "file"`."""
+    if not isinstance(provider, dict):
+        return provider
+    full = dict(provider)
+    for key, value in provider.items():
+        if str(key).lower() == "paper" and not isinstance(value, dict):
+            if not isinstance(value, bool):
+                raise InputError(f'paper is true, false or a table like {{ latency = "5ms" }}, not {brief(value)}')
+            full[key] = {} if value else None
+        elif str(key).lower() == "recording" and isinstance(value, str):
+            full[key] = [value]
+    return full
 
 
 def _table(value: object) -> Table:
@@ -64,16 +102,44 @@ def _check_references(scenario: Scenario) -> None:
             check_patterns(expectation)
 
 
+def _check_abilities(scenario: Scenario) -> None:
+    providers = {provider.name: provider for provider in scenario.providers}
+    for index, step in enumerate(scenario.steps, 1):
+        provider, place = providers.get(step.provider or ""), f"steps[{index}]: {step.action}"
+        if provider and step.action in ("reply", "not_found") and not provider.scripted_replies:
+            raise InputError(f"{place} needs scripted_replies = true on provider {provider.name!r}")
+        if provider and step.action in ("requests", "replies") and not provider.takes_orders:
+            raise InputError(f"{place} needs paper or scripted_replies on provider {provider.name!r}")
+        if provider and step.action == "emit" and provider.recording:
+            raise InputError(f"{place} cannot add to the recording of {provider.name!r}; use another provider")
+    for index, consumer in enumerate(scenario.consumers, 1):
+        with naming(f"consumers[{index}].caps"):
+            caps_of(consumer)
+
+
+def caps_of(consumer: ConsumerSpec) -> Caps:
+    known = attrs.fields_dict(Caps)
+    if stray := [key for key in consumer.caps or {} if key not in known]:
+        raise InputError(unknown("key", stray[0], known))
+    return Caps(**consumer.caps or {})
+
+
 def _check_steps(scenario: Scenario) -> None:
-    if (total := sum(step.repeat for step in scenario.steps)) > MAX_STEPS:
+    start, total = scenario.start or DEFAULT_START, sum(step.repeat for step in scenario.steps)
+    for index, provider in enumerate(scenario.providers, 1):
+        for position, market in enumerate(provider.markets, 1):
+            with naming(f"providers[{index}].markets[{position}]"):
+                check_market(market)
+            total += len(market.types) * market.lasting // market.every
+    if total > MAX_STEPS:
         raise InputError(f"{total:,} steps, with repeats, are more than the limit of {MAX_STEPS:,}")
     length = max([scenario.until, *(step.at + step.every * (step.repeat - 1) for step in scenario.steps)])
-    if scenario.start + length >= NEVER - 36_500 * DAY:
+    if start + length >= NEVER - 36_500 * DAY:
         raise InputError("the scenario runs past the year 2162")
     for index, step in enumerate(scenario.steps, 1):
         if step.emit is not None:
             with naming(f"steps[{index}].emit"):
-                Emitter({}).update(step.emit, scenario.start + step.at)
+                Emitter({}).update(step.emit, start + step.at)
 
 
 def _distinct(what: str, names: Iterable[str]) -> set[str]:

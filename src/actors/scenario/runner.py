@@ -1,148 +1,134 @@
-"""Plays a scenario through a real runtime, on virtual time."""
+"""Plays a scenario through a real runtime, on virtual time, and judges the run."""
 
-import heapq
-from collections.abc import Iterator
-from contextlib import suppress
-from functools import partial
+import traceback
+from collections.abc import Callable, Mapping, Sequence
 
 import attrs
 import trio
 
 from actors.instruments import load_symbols
 from actors.kernel.clock import Clock
-from actors.kernel.errors import ClosedError, InputError
+from actors.kernel.errors import InputError, describe, sole
 from actors.kernel.files import naming
-from actors.kernel.simulation import simulate
-from actors.kernel.times import MILLISECOND, SECOND
-from actors.model.events import Event
-from actors.model.telemetry import Metrics, TelemetryEvent
-from actors.runtime.consumer import Consumer
+from actors.kernel.simulation import DEFAULT_START, simulate
+from actors.kernel.times import SECOND
 from actors.runtime.opening import open_runtime
-from actors.runtime.reading import ConsumerOverrunError
-from actors.runtime.runtime import Runtime
-from actors.scenario.expectations import Mismatch, mismatches
-from actors.scenario.format import ConsumerSpec, Scenario, Step, SubscribeSpec
-from actors.scenario.scripted import Scripted
-from actors.scenario.transcript import Line, Refusal
+from actors.runtime.runtime import Bot
+from actors.scenario.code import Code, place_of, users_traceback
+from actors.scenario.expectations import mismatches
+from actors.scenario.format import Holds, Scenario
+from actors.scenario.outcome import Failure, Outcome
+from actors.scenario.playing import Play
+from actors.scenario.scripted import Recorded, Scripted
+from actors.scenario.stage import Stage, make_providers, make_venue
+from actors.scenario.synthetic import with_markets_spelt_out
+
+Invariant = Callable[[Outcome], object]
 
 
-@attrs.frozen
-class Outcome:
-    seed: int
-    transcript: list[Line]
-    metrics: Metrics
-    mismatches: list[Mismatch]
-
-
-def run_scenario(scenario: Scenario, seed: int | None = None) -> Outcome:
-    """The same scenario and seed give the same outcome in any process."""
-    seed = scenario.seed if seed is None else seed
-    with naming(scenario.path):
-        play = simulate(partial(_play, scenario), seed=seed, start=scenario.start)
-    return Outcome(seed, play.transcript, play.runtime.metrics, mismatches(scenario.expect, play.transcript))
-
-
-async def _play(scenario: Scenario, clock: Clock) -> "_Play":
-    providers = {spec.name: Scripted(spec) for spec in scenario.providers}
-    async with open_runtime(
-        providers.values(),
-        registry=load_symbols(scenario.path.parent / scenario.symbols) if scenario.symbols else None,
-        resync=scenario.resync,  # type: ignore[arg-type]  # It checks the text.
-        gap_wait=scenario.gap_wait / SECOND,
-        gap_events=scenario.gap_events,
-        clock=clock,
-    ) as runtime:
-        play = _Play(scenario, runtime, providers)
-        await play.run()
-    return play
+class FrozenRun(BaseException):
+    """For a watchdog on real time to raise into a run that has stopped making progress."""
 
 
 @attrs.define
-class _Play:
-    scenario: Scenario
-    runtime: Runtime
-    providers: dict[str, Scripted]
-    consumers: dict[str, Consumer] = attrs.Factory(dict)
-    transcript: list[Line] = attrs.Factory(list)
+class Runner:
+    """Runs scenarios with some code of the caller's own: `bots` by consumer id, and further `invariants`."""
 
-    async def run(self) -> None:
-        clock, start = self.runtime.clock, self.scenario.start
-        self.runtime._services.telemetry.taps.append(partial(self._record, None))
-        for index, spec in enumerate(self.scenario.consumers, 1):
-            with naming(f"consumers[{index}]"):
-                await self._open(spec)
-        async with trio.open_nursery() as nursery:
-            for spec in self.scenario.consumers:
-                nursery.start_soon(self._read, spec)
-            for at, index, repetition in heapq.merge(*map(_occurrences, enumerate(self.scenario.steps))):
-                await clock.wait_turn(start + at)
-                nursery.start_soon(self._perform, index, repetition)
-            await clock.wait_turn(start + self.scenario.until)
-            while not all(provider.is_idle for provider in self.providers.values()):
-                await clock.wait_turn(clock.now() + 50 * MILLISECOND)
-            await self.runtime.finish()
+    bots: Mapping[str, Bot] = attrs.Factory(dict)
+    invariants: Sequence[Invariant] = ()
+    _play: Play | None = attrs.field(default=None, init=False)
+    _runs: int = attrs.field(default=0, init=False)
 
-    async def _open(self, spec: ConsumerSpec) -> None:
-        max_stall = None if spec.max_stall.lower() == "never" else spec.max_stall
-        self.consumers[spec.id] = consumer = await self.runtime.consumer(
-            spec.id, capacity=spec.capacity, max_stall=max_stall, lossless=spec.lossless
-        )
-        for position, streams in enumerate(spec.subscribe, 1):
-            with naming(f"subscribe[{position}]"):
-                await _subscribe(consumer, streams)
+    def run(self, scenario: Scenario, seed: int | None = None) -> Outcome:
+        """The same scenario and seed give the same outcome in any process."""
+        seed = scenario.seed if seed is None else seed
+        code, self._play = Code(scenario.home), None
+        self._runs += 1
+        with naming(scenario.path), code.running(seed):
+            bots, invariants = self._load(scenario, code)
+            play = self._simulate(with_markets_spelt_out(scenario), seed, bots)
+            stage = play.stage
+            outcome = Outcome(seed, stage.transcript, stage.runtime.metrics, play.results, play.positions)
+            outcome.failures.extend(play.failures)
+            if not outcome.failures:
+                outcome.failures.extend(filter(None, (_check(invariant, outcome) for invariant in invariants)))
+                unchecked = () if seed == scenario.seed else (Holds.OWN_SEED,)
+                outcome.mismatches.extend(mismatches(scenario.expect, stage.transcript, unchecked))
+        return outcome
 
-    async def _read(self, spec: ConsumerSpec) -> None:
-        clock = self.runtime.clock
-        with suppress(ConsumerOverrunError):  # Telemetry has told of it.
-            async for event in self.consumers[spec.id]:
-                self._record(spec.id, event)
-                if spec.delay:
-                    await clock.sleep_until(clock.now() + spec.delay)
+    def progress(self) -> tuple[int, ...]:
+        """Stays the same only while the run in hand gets nowhere."""
+        if (play := self._play) is None:
+            return (self._runs,)
+        reads = sum(log.market_reads for log in play.stage.logs.values())
+        return self._runs, play.steps_done, reads, play.stage.clock.now()
 
-    async def _perform(self, index: int, repetition: int) -> None:
-        step = self.scenario.steps[index]
-        with naming(f"steps[{index + 1}]"):
-            if step.provider is not None:
-                await self._act_as_provider(step, self.providers[step.provider], repetition)
-            elif step.consumer is not None:
-                await self._act_as_consumer(step, self.consumers[step.consumer])
-            elif step.halt:
-                await self.runtime.halt(step.halt.symbol, step.halt.reason)
-            elif step.resume:
-                await self.runtime.resume(step.resume)
+    def _load(self, scenario: Scenario, code: Code) -> tuple[dict[str, Bot], list[Invariant]]:
+        bots, invariants = dict(self.bots), list(self.invariants)
+        for index, consumer in enumerate(scenario.consumers, 1):
+            if consumer.bot is not None and consumer.id not in bots:
+                with naming(f"consumers[{index}].bot"):
+                    bots[consumer.id] = code.bot(consumer.bot)
+        for index, reference in enumerate(scenario.invariants, 1):
+            with naming(f"invariants[{index}]"):
+                invariants.append(code.function(reference))
+        return bots, invariants
 
-    async def _act_as_provider(self, step: Step, provider: Scripted, repetition: int) -> None:
-        if step.emit is not None:
-            provider.emit(step.emit, self.runtime.clock.now(), repetition)
-        elif step.crash is not None:
-            provider.crash(step.crash)
-        elif step.reset_book is not None:
-            await self.runtime.reset_book(step.reset_book, provider.name)
-
-    async def _act_as_consumer(self, step: Step, consumer: Consumer) -> None:
+    def _simulate(self, scenario: Scenario, seed: int, bots: Mapping[str, Bot]) -> Play:
+        providers = make_providers(scenario)
+        starts = [each.recorded_from for each in providers.values() if isinstance(each, Recorded)]
+        start = min(filter(None, starts), default=DEFAULT_START) if scenario.start is None else scenario.start
         try:
-            if step.subscribe:
-                await _subscribe(consumer, step.subscribe)
-            elif streams := step.unsubscribe:
-                await consumer.unsubscribe(streams.symbol, streams.providers, streams.types)
-            elif step.trading is not None:
-                await consumer.set_trading(step.trading)
-            elif step.close:
-                await consumer.aclose()
-        except ClosedError as error:
-            raise InputError(str(error)) from None
+            simulate(lambda clock: self._perform(scenario, providers, bots, clock), seed=seed, start=start)
+        except (Exception, BaseExceptionGroup, FrozenRun) as raised:
+            error = sole(raised)
+            if self._play is None or BaseExceptionGroup("", [error]).subgroup((InputError, KeyboardInterrupt)):
+                raise error from None
+            self._play.failures.append(_crash(error))
+        assert self._play is not None
+        return self._play
 
-    def _record(self, consumer: str | None, item: Event | TelemetryEvent | Refusal) -> None:
-        self.transcript.append(Line(self.runtime.clock.now() - self.scenario.start, consumer, item))
+    async def _perform(
+        self, scenario: Scenario, providers: dict[str, Scripted], bots: Mapping[str, Bot], clock: Clock
+    ) -> None:
+        venues = {spec.name: make_venue(spec, scenario, clock) for spec in scenario.providers if spec.takes_orders}
+        async with open_runtime(
+            [*providers.values(), *venues.values()],
+            registry=load_symbols(scenario.home / scenario.symbols) if scenario.symbols else None,
+            resync=scenario.resync,  # type: ignore[arg-type]  # It checks the text.
+            gap_wait=scenario.gap_wait / SECOND,
+            gap_events=scenario.gap_events,
+            clock=clock,
+        ) as runtime:
+            self._play = Play(Stage(scenario, runtime, providers, venues), bots)
+            await self._play.run()
 
 
-def _occurrences(numbered: tuple[int, Step]) -> Iterator[tuple[int, int, int]]:
-    index, step = numbered
-    return ((at, index, repetition) for repetition, at in enumerate(step.times()))
+def run_scenario(scenario: Scenario, seed: int | None = None) -> Outcome:
+    """One run, without faults. The same scenario and seed give the same outcome in any process."""
+    return Runner().run(scenario, seed)
 
 
-async def _subscribe(consumer: Consumer, spec: SubscribeSpec) -> None:
-    arguments = attrs.asdict(spec, filter=lambda _, value: value is not None)
-    if spec.flow_window == "session":
-        arguments["flow_window"] = None
-    await consumer.subscribe(**arguments)
+def _crash(error: BaseException) -> Failure:
+    if isinstance(error, trio.TrioInternalError) and error.__cause__:
+        error = sole(error.__cause__)
+    if isinstance(error, FrozenRun):
+        return Failure(f"the run froze: {error}", "Something loops without letting time pass.", ("FrozenRun",), error)
+    error.__suppress_context__ = True  # It is only the groups that the error came in.
+    detail = "".join(traceback.format_exception(error)).rstrip()
+    return Failure(f"the runtime failed: {describe(error)}", detail, ("runtime", type(error).__name__), error)
+
+
+def _check(invariant: Invariant, outcome: Outcome) -> Failure | None:
+    name = getattr(invariant, "__name__", type(invariant).__name__)
+    try:
+        verdict = invariant(outcome)
+    except (Exception, FrozenRun) as error:
+        identity = (type(error).__name__, name, place_of(error))
+        return Failure(f"invariant {name} does not hold", users_traceback(error), identity, error)
+    if hasattr(verdict, "cr_frame"):
+        verdict.close()  # type: ignore[attr-defined]
+        raise InputError(f"invariant {name} must be a plain function, not `async def`")
+    return (
+        Failure(f"invariant {name} does not hold", "It returned False.", ("False", name)) if verdict is False else None
+    )

@@ -1,12 +1,16 @@
-"""The provider that sends what a scenario's steps tell it to."""
+"""The providers of a scenario: one sends what the steps tell it to, and one what a recording holds."""
 
+from collections.abc import Callable, Sequence
 from itertools import groupby
+from typing import Any
 
+import attrs
+import trio
 from msgspec.structs import replace
 
 from actors.kernel.errors import OutageError
 from actors.kernel.mailbox import Mailbox
-from actors.model.events import EventType
+from actors.model.events import Event, EventType
 from actors.model.orders import ExecReport
 from actors.model.updates import BookRules, Numbering, Update
 from actors.providers.base import Provider, Traits
@@ -32,29 +36,36 @@ class Scripted(Provider):
             book=BookRules(may_cross=spec.may_cross),
             on_demand=False,
         )
+        self.sent: list[Update] = []  # All that it has handed to the runtime, for the invariants.
         self._emitter = Emitter(numbering)
         self._socket = Mailbox[Update | str](MAX_STEPS)  # Text is the reason for a crash.
         self._down = False
+        self._unreachable_until = 0
         self._sending = False
 
     @property
     def is_idle(self) -> bool:
         return not (len(self._socket) or self._sending)
 
-    def emit(self, table: Table, now: int, repetition: int = 0) -> None:
-        self.send(self._emitter.update(table, now, repetition))
+    def update(self, table: Table, now: int, repetition: int = 0) -> Update:
+        return self._emitter.update(table, now, repetition)
 
     def send(self, update: Update) -> None:
         if not self._down:
             self._socket.put([update])
 
-    def crash(self, reason: str) -> None:
+    def crash(self, reason: str, until: int = 0) -> None:
+        """Restarts fail too, up to the time `until`."""
+        self._unreachable_until = max(self._unreachable_until, until)
         if not self._down:
             self._down = True
             self._socket.put([reason])
 
     async def run(self, feed: Feed) -> None:
-        self._down = self._down and bool(len(self._socket))  # A crash may be waiting for the very first run.
+        crash_waits = self._down and bool(len(self._socket))  # For the very first run.
+        if not crash_waits and feed.clock.now() < self._unreachable_until:
+            raise OutageError("still disconnected")
+        self._down = crash_waits
         while True:
             arrived = await self._socket.receive()
             self._sending = True
@@ -67,6 +78,7 @@ class Scripted(Provider):
         updates = [replace(item, ingest_ts=feed.clock.now()) for item in arrived if isinstance(item, Update)]
         for are_reports, run in groupby(updates, lambda update: update.type is EventType.EXEC_REPORT):
             batch = list(run)
+            self.sent += batch
             if not are_reports:
                 await feed.publish(batch)
             for report in batch if are_reports else ():
@@ -74,3 +86,47 @@ class Scripted(Provider):
                 await feed.emit(report.symbol, report.payload, seq=report.seq)
         if isinstance(arrived[-1], str):
             raise OutageError(arrived[-1])
+
+
+class Recorded(Scripted):
+    """A recording behind the same socket, so that it can suffer the same faults."""
+
+    def __init__(self, spec: ProviderSpec, replay: Provider) -> None:
+        super().__init__(spec)
+        self.traits = attrs.evolve(replay.traits, finite=False)
+        self.recorded_from = replay.start_time
+        self._replay, self._length = replay, spec.recording_for
+
+    def prepare(self, feed: Feed) -> None:
+        self._feed = feed
+        self._replay.prepare(feed)
+
+    async def check(self, symbol: str, feed: Feed) -> None:
+        await self._replay.check(symbol, feed)
+
+    async def history(self, symbol: str, bar_length: int, count: int, feed: Feed) -> Sequence[Event]:
+        return await self._replay.history(symbol, bar_length, count, feed)
+
+    async def play(self, send: Callable[[Update], None]) -> None:
+        """Gives each update to `send` at its recorded time."""
+        clock = self._feed.clock
+        with trio.CancelScope() if self._length is None else clock.alarm(clock.now() + self._length):
+            diverted: Any = _Diverted(self._feed, send)
+            await self._replay.run(diverted)
+
+
+@attrs.frozen
+class _Diverted:
+    """A feed in all but `play`."""
+
+    feed: Feed
+    send: Callable[[Update], None]
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.feed, name)
+
+    async def play(self, updates: list[Update], *, batch: bool = False) -> None:
+        for time, together in groupby(updates, lambda update: update.ingest_ts):
+            await self.feed.clock.wait_turn(time)
+            for update in together:
+                self.send(update)

@@ -12,7 +12,7 @@ from actors.model.telemetry import TelemetryEvent
 
 @attrs.frozen
 class Refusal:
-    client_order_id: str
+    client_order_id: str | None
     reason: str
 
 

@@ -49,7 +49,9 @@ def _run_one(scenario: Scenario, seed: int | None, *, quiet: bool, as_json: bool
         print_timeline(out, outcome.transcript)
     for mismatch in outcome.mismatches:
         print_mismatch(out, mismatch)
-    passed, expected = not outcome.mismatches, len(scenario.expect)
+    for failure in outcome.failures:
+        out.print(text(failure), soft_wrap=True)
+    passed, expected = outcome.passed, len(scenario.expect)
     if not (as_json and passed):
         met = f"{expected - len(outcome.mismatches)} of {expected} expectations met, seed {outcome.seed}"
         verdict = text("passed ", "bold green") if passed else text("FAILED ", "bold red")

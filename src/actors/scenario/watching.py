@@ -1,0 +1,131 @@
+"""The consumer that a scenario hands to a bot: the real one, with its reads recorded and slowed down."""
+
+from collections.abc import AsyncIterator, Callable, Iterable
+from typing import Any, NamedTuple
+
+from actors.kernel.errors import ClosedError
+from actors.model.control import ControlAck, Subscription
+from actors.model.events import Event, EventType
+from actors.model.orders import Order, OrderRequest
+from actors.orders.errors import OrderRefusedError
+from actors.runtime.consumer import Consumer
+from actors.scenario.transcript import Refusal
+
+
+class Counts(NamedTuple):
+    market_events: int
+    reports: int
+    orders: int
+
+
+class Log:
+    """What one consumer did, beyond its lines in the transcript."""
+
+    def __init__(self, delay: int, record: Callable[[Event | Refusal], None]) -> None:
+        self.delay, self.record = delay, record
+        self.orders: list[Order] = []
+        self.subscribed: list[tuple[int, list[Subscription]]] = []  # When, and all that it then had.
+        self.unsubscribed = False
+        self.market_reads = self.report_reads = 0
+        self.stalled_until = self.busy_until = 0
+        self.waiting = 0  # Reads under way.
+        self.ended_at: int | None = None  # When it read to the end, unless it had closed itself first.
+        self.closed = False
+        self.held: Event | None = (
+            None  # Taken when a stall began, and kept here so that a cancelled read loses nothing.
+        )
+
+    def counts(self) -> Counts:
+        return Counts(self.market_reads, self.report_reads, len(self.orders))
+
+
+class Watched(Consumer):
+    def __init__(self, consumer: Consumer, log: Log) -> None:
+        self.__dict__ = consumer.__dict__
+        self._log = log
+
+    async def subscribe(self, *arguments: Any, **options: Any) -> ControlAck:
+        ack = await super().subscribe(*arguments, **options)
+        self._log.subscribed.append((self.clock.now(), self.subscriptions))
+        return ack
+
+    async def unsubscribe(
+        self, symbol: str, providers: Iterable[str] | None = None, types: Iterable[EventType | str] | None = None
+    ) -> ControlAck:
+        self._log.unsubscribed = True
+        return await super().unsubscribe(symbol, providers, types)
+
+    async def submit(self, request: OrderRequest | None = None, /, **fields: Any) -> Order:
+        try:
+            order: Order = await super().submit(request, **fields)  # type: ignore[arg-type]
+        except OrderRefusedError as error:
+            self._log.record(Refusal(error.client_order_id, str(error)))
+            raise
+        self._log.orders.append(order)
+        return order
+
+    async def cancel(self, order: Order | str) -> Order:
+        try:
+            return await super().cancel(order)
+        except OrderRefusedError as error:
+            self._log.record(Refusal(error.client_order_id, str(error)))
+            raise
+
+    async def receive(self) -> Event:
+        try:
+            return await anext(self)
+        except StopAsyncIteration:
+            raise ClosedError(f"consumer {self.id!r} has no more events") from None
+
+    def __aiter__(self) -> AsyncIterator[Event]:
+        return _Loop(self, super().__aiter__())
+
+    async def __anext__(self) -> Event:
+        return await self._next_event(super().__anext__)
+
+    async def _next_event(self, take: Callable[[], Any]) -> Event:
+        log = self._log
+        log.waiting += 1
+        try:
+            await self._be_slow()
+            while log.held is None:
+                event = await take()
+                if self.clock.now() >= log.stalled_until:
+                    return self._hand_over(event)
+                log.held = event
+                await self._be_slow()
+            event, log.held = log.held, None
+            return self._hand_over(event)
+        except StopAsyncIteration:
+            log.closed = self._reading.outlet.closed
+            log.ended_at = log.ended_at or self.clock.now()
+            raise
+        finally:
+            log.waiting -= 1
+
+    async def _be_slow(self) -> None:
+        while self.clock.now() < (until := max(self._log.busy_until, self._log.stalled_until)):
+            await self.clock.sleep_until(until)
+
+    def _hand_over(self, event: Event) -> Event:
+        log = self._log
+        log.record(event)
+        log.busy_until = self.clock.now() + log.delay
+        if event.type is EventType.EXEC_REPORT:
+            log.report_reads += 1
+        else:
+            log.market_reads += 1
+        return event
+
+
+class _Loop:
+    """Holds the real loop, whose end the runtime notices."""
+
+    def __init__(self, consumer: Watched, loop: AsyncIterator[Event]) -> None:
+        self._consumer, self._loop = consumer, loop
+
+    def __aiter__(self) -> "_Loop":
+        return self
+
+    async def __anext__(self) -> Event:
+        return await self._consumer._next_event(self._loop.__anext__)
