@@ -48,7 +48,10 @@ def check_thin_pairs(events, telemetry):
 
 def check_kraken(checksums, snapshots):
     def check(events, telemetry):
-        assert sum(each.payload.checksum is not None for each in of_type(events, "BookSnapshot", "BookUpdate")) == checksums
+        assert (
+            sum(each.payload.checksum is not None for each in of_type(events, "BookSnapshot", "BookUpdate"))
+            == checksums
+        )
         assert len(of_type(events, "BookSnapshot")) == snapshots
 
     return check

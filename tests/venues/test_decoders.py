@@ -37,8 +37,18 @@ FRAMES = [
     ("binance", binance("24hrTicker", c="1", v="2"), "Ticker"),
     ("binance", binance("kline", k={"t": 0, "T": 59_999, "q": "18", "n": 2, "x": True, **LETTERS}), "KlineSummary"),
     ("binance", {"method": "SUBSCRIBE", "params": ["x@trade"], "id": 1}, ""),
-    ("coinbase", coinbase("l2_data", type="snapshot", updates=[{"side": "offer", "price_level": "1", "new_quantity": "2"}]), "BookSnapshot"),
-    ("coinbase", coinbase("market_trades", trades=[{"product_id": "X", "trade_id": "1", "price": "1", "size": "2", "time": TIME}]), "Trade"),
+    (
+        "coinbase",
+        coinbase("l2_data", type="snapshot", updates=[{"side": "offer", "price_level": "1", "new_quantity": "2"}]),
+        "BookSnapshot",
+    ),
+    (
+        "coinbase",
+        coinbase(
+            "market_trades", trades=[{"product_id": "X", "trade_id": "1", "price": "1", "size": "2", "time": TIME}]
+        ),
+        "Trade",
+    ),
     ("coinbase", coinbase("ticker", tickers=[{"product_id": "X", "price": "1", "best_bid": ""}]), "Ticker"),
     ("coinbase", coinbase("candles", candles=[{"product_id": "X", "start": "300", **PRICES}]), "KlineSummary"),
     ("kraken", kraken("book", bids=[{"price": 1.5, "qty": 2}], asks=[], checksum=1), "BookSnapshot"),

@@ -175,9 +175,7 @@ async def test_a_fresh_snapshot_is_fetched_before_the_price_leaves_the_last():
             await until(lambda step=step: len(bot.payloads("BookUpdate")) == step)
             assert bot.books.top("BTC-USDT", 10) == venue.market("BTC-USDT").top(10)
             # The price stands still during a fetch, so that a slow machine cannot lose the race.
-            await until(
-                lambda step=step: updates["binance"] - step > len(bot.reports("book.refresh")) + 1
-            )
+            await until(lambda step=step: updates["binance"] - step > len(bot.reports("book.refresh")) + 1)
         assert len(venue.snapshot_requests()) >= 3
         assert not bot.payloads("DepthIntegrity")
 

@@ -32,7 +32,9 @@ def joined():
 
 MESSAGES = st.tuples(
     st.sampled_from(["text", "binary", "fragments", "ping"]),
-    st.builds(lambda text, size: text + "x" * size, st.text(max_size=4), st.sampled_from([0, 124, 126, 65_534, 65_536])),
+    st.builds(
+        lambda text, size: text + "x" * size, st.text(max_size=4), st.sampled_from([0, 124, 126, 65_534, 65_536])
+    ),
 )
 
 
@@ -77,7 +79,9 @@ def test_the_frame_limit_is_32_mib():
     assert "larger than the limit of 32 MiB" in client.ending
 
 
-@pytest.mark.parametrize(("shakes_hands", "message"), [(True, "not even the answer to a ping"), (False, "no answer in")])
+@pytest.mark.parametrize(
+    ("shakes_hands", "message"), [(True, "not even the answer to a ping"), (False, "no answer in")]
+)
 async def test_a_dead_peer_is_noticed(shakes_hands, message, nursery):
     async def play_dead(stream):
         if shakes_hands:

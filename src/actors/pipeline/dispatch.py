@@ -5,9 +5,11 @@ from collections.abc import Iterable
 from typing import Any
 
 from actors.kernel.times import NEVER
+from actors.model.books import DepthIntegrity
 from actors.model.events import EVERY_SYMBOL, Event, EventType, Payload
 from actors.model.orders import Side
-from actors.model.payloads import BboQuote
+from actors.model.payloads import BboQuote, Integrity
+from actors.model.sessions import Session
 from actors.model.updates import Renumbered, Update
 from actors.pipeline.markets import Market, Routes, Surroundings
 from actors.pipeline.outlet import Outlet
@@ -111,7 +113,9 @@ class Dispatch:
 
     def _collect(self, market: Market, update: Update, payload: Any) -> None:
         kind = update.type
-        if kind in _FOR_THE_BOOK:
+        if self.around.relayed and isinstance(payload, Integrity | DepthIntegrity | Session):
+            market.on_relayed_notice(update, payload)
+        elif kind in _FOR_THE_BOOK:
             market.assembler.offer(update, self.around.now)
         elif kind is _TRADE:
             market.on_trade(update, payload)

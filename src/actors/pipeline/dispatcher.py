@@ -20,6 +20,7 @@ class Dispatcher:
     def __init__(self, dispatch: Dispatch, inbox: Mailbox[Update], clock: Clock) -> None:
         self.inbox = inbox
         self.quotes, self.top = dispatch.quotes, dispatch.top  # Immutable values, so any task may ask.
+        self.newest: Update | None = None  # For status reports.
         self._commands = Mailbox[tuple[Command, trio.Event]](_COMMAND_CAPACITY, inbox.bell)
         self._dispatch = dispatch
         self._clock = clock
@@ -38,7 +39,9 @@ class Dispatcher:
             if self._commands.queued:
                 self._serve_commands(now)
             if sender.held_until(now) is None:
-                dispatch.process(self.inbox.take(), now)
+                if updates := self.inbox.take():
+                    self.newest = updates[-1]
+                    dispatch.process(updates, now)
                 if not self.inbox.queued:
                     dispatch.expire(now)
                 self._send(now)

@@ -66,6 +66,18 @@ class Arrivals:
         pass
 
 
+class Relayed:
+    """A stream that another runtime has put in order. Its numbers stay as they are."""
+
+    deadline = NEVER
+
+    def offer(self, update: Update, now: int, out: list[Update]) -> None:
+        out.append(update)
+
+    def on_frozen(self, now: int, out: list[Update]) -> None:
+        pass
+
+
 @attrs.define
 class Gate:
     provider: str
@@ -74,6 +86,7 @@ class Gate:
     patience: Patience
     telemetry: Telemetry
     hand_over: Callable[[Sequencer], Stream]  # Gives the sequencer to a new buffer actor, and returns its door.
+    relayed: bool = attrs.field(default=False, init=False)
     _streams: dict[EventType, dict[str, Stream]] = attrs.field(init=False)
     _recent: RecentIds = attrs.field(factory=RecentIds, init=False)
 
@@ -113,7 +126,9 @@ class Gate:
         name = StreamName(self.provider, update.symbol, kind)
         numbering = self.numbering.get(kind, Numbering.NONE)
         stream: Stream
-        if numbering is Numbering.NONE:
+        if self.relayed:
+            stream = Relayed()
+        elif numbering is Numbering.NONE:
             stream = Arrivals(name, self.telemetry, self._recent)
         else:
             contiguous = numbering is Numbering.CONTIGUOUS

@@ -55,6 +55,7 @@ class Surroundings:
     on_session: Callable[[str, Session], None]
     on_frozen: Callable[[str], None]
     request_snapshot: Callable[[str], None]
+    relayed: bool = False
     outbox: defaultdict[Outlet, list[Event]] = attrs.Factory(lambda: defaultdict(list))
     routing_version: int = 0
     now: int = 0
@@ -135,7 +136,7 @@ class Market:
                 self._send_derived(topic, derived.collector.finish(), self._around.now)
 
     def on_trade(self, update: Update, trade: Trade) -> None:
-        if trade.side is Side.UNKNOWN:
+        if trade.side is Side.UNKNOWN and not self._around.relayed:
             trade = self._with_inferred_side(trade)
         time = update.ingest_ts if trade.timestamp is None else trade.timestamp
         self.publish(EventType.TRADE, trade, update.seq or 0, update.ingest_ts)
@@ -143,10 +144,24 @@ class Market:
             self._send_derived(topic, derived.collector.on_trade(trade, time, self._around.now), update.ingest_ts)
 
     def on_integrity(self, update: Update, notice: Integrity) -> None:
-        if notice.stream == EventType.TRADE and notice.kind is not IntegrityKind.OUT_OF_ORDER:
-            for derived in self.derived.values():
-                derived.collector.on_gap()
+        self._note_gap(notice)
         self.announce(EventType.INTEGRITY, notice, update.ingest_ts)
+
+    def on_relayed_notice(self, update: Update, notice: Integrity | DepthIntegrity | Session) -> None:
+        """One with a number is the other runtime's, and passes as it is. One without is about the way here."""
+        if isinstance(notice, Integrity):
+            self._note_gap(notice)
+        elif isinstance(notice, Session):
+            self._around.on_session(self.symbol, notice)
+        else:
+            assembler, self._assembler = self._assembler, None
+            if update.seq is None and not (assembler and assembler.book):
+                return
+        kind = EventType.DEPTH_INTEGRITY if isinstance(notice, DepthIntegrity) else update.type
+        if update.seq is None:
+            self.announce(kind, notice, update.ingest_ts)
+        else:
+            self.publish(kind, notice, update.seq, update.ingest_ts)
 
     def on_session(self, update: Update, change: Session) -> None:
         if update.seq is not None:  # It came through the gate, from the venue, and not from a session clock.
@@ -195,6 +210,11 @@ class Market:
     def updates_unused(self, count: int) -> None:
         if count:
             self._around.telemetry.metrics.unusable_book_updates_total[self._around.provider] += count
+
+    def _note_gap(self, notice: Integrity) -> None:
+        if notice.stream == EventType.TRADE and notice.kind is not IntegrityKind.OUT_OF_ORDER:
+            for derived in self.derived.values():
+                derived.collector.on_gap()
 
     def _with_inferred_side(self, trade: Trade) -> Trade:
         quote = self.quote or self.top()

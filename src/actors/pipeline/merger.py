@@ -1,5 +1,7 @@
 """The merge window's actor."""
 
+from collections.abc import Container
+
 from actors.kernel.clock import Clock
 from actors.kernel.mailbox import Mailbox
 from actors.kernel.times import NEVER
@@ -14,10 +16,18 @@ MERGE_CAPACITY = 10_000
 
 
 class Merger:
-    def __init__(self, name: str, key: MergeKey, clock: Clock, telemetry: Telemetry, numbers: NoticeNumbers) -> None:
+    def __init__(
+        self,
+        name: str,
+        key: MergeKey,
+        clock: Clock,
+        telemetry: Telemetry,
+        numbers: NoticeNumbers,
+        relayed: Container[str] = (),
+    ) -> None:
         self.inlet = Outlet(name, Mailbox(MERGE_CAPACITY), telemetry, numbers)
         self._clock = clock
-        self._window = MergeWindow(key, telemetry, self._deliver)
+        self._window = MergeWindow(key, telemetry, self._deliver, relayed)
         self._sender = Sender(self.inlet.mailbox.bell)
         self._members: dict[Outlet, bool] = {}  # Whether each has had a merged event yet.
 

@@ -1,6 +1,6 @@
 """The merge window: one event for all providers' fragments, or none."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from decimal import Decimal
 
 from msgspec.structs import replace
@@ -16,13 +16,16 @@ from actors.pipeline.telemetry import Telemetry
 
 
 class MergeWindow:
-    def __init__(self, key: MergeKey, telemetry: Telemetry, emit: Callable[[Event], None]) -> None:
+    def __init__(
+        self, key: MergeKey, telemetry: Telemetry, emit: Callable[[Event], None], relayed: Container[str] = ()
+    ) -> None:
         self.deadline = NEVER
         self._key = key
         self._name = "+".join(key.providers)
         self._telemetry = telemetry
         self._metrics = telemetry.metrics
         self._emit = emit
+        self._relayed = relayed
         self._is_book = key.topic.type is EventType.BOOK_UPDATE
         self._counts: dict[str, int] = {}  # Of fragments in the open window, by provider.
         self._folds: dict[str, Fold] = {}
@@ -38,7 +41,8 @@ class MergeWindow:
             self._emit(event)
             return
         self.expire(event.emit_ts)
-        if event.ingest_ts < self._closed_at <= now and not self._is_book:
+        # What another runtime relays always comes after its ingest time, so it counts from when it got here.
+        if event.ingest_ts < self._closed_at <= now and not (self._is_book or event.provider in self._relayed):
             self._drop_late(event)
             return
         if self.deadline == NEVER:
