@@ -28,6 +28,7 @@ class MergeKey(NamedTuple):
 
 
 Destination = str | MergeKey  # A consumer's id, or a merge actor.
+ROLL_MANAGER = ""  # It subscribes as a consumer does, under an id that none can have.
 
 SOURCES = {
     EventType.L2_SNAPSHOT: EventType.BOOK_UPDATE,
@@ -90,9 +91,13 @@ class RoutingTable:
         if kept:
             self._entries[symbol] = kept
 
-    def point(self, continuous_symbol: str, contract: str) -> None:
-        self.version += 1
-        self.contracts[continuous_symbol] = contract
+    def point(self, continuous_symbol: str, contract: str | None) -> None:
+        if contract != self.contracts.get(continuous_symbol):
+            self.version += 1
+            if contract is None:
+                del self.contracts[continuous_symbol]
+            else:
+                self.contracts[continuous_symbol] = contract
 
     def entries(self, symbol: str) -> list[Entry]:
         return list(self._entries.get(symbol, {}).values())
@@ -125,6 +130,12 @@ class RoutingTable:
                 if member not in book:
                     faults.pop(member, None)
         return {topic: list(destinations) for topic, destinations in routes.items()}
+
+    def serves(self, consumer_id: str, provider: str, symbol: str, kind: EventType) -> bool:
+        return any(
+            entry.consumer_id == consumer_id and provider in entry.providers and entry.topic.type.stream is kind.stream
+            for entry in self._entries_served_by(symbol)
+        )
 
     def merges(self, symbol: str) -> dict[MergeKey, list[str]]:
         members: dict[MergeKey, list[str]] = {}
