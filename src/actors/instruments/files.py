@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import attrs
 
 from actors.instruments.catalog import Catalog, combine
+from actors.instruments.dbn.files import is_dbn
 from actors.instruments.registry import Registry
 from actors.instruments.stores.locations import is_store
 from actors.kernel.errors import InputError
@@ -23,7 +24,7 @@ def load_symbols(*sources: FilePath, calendars: Iterable[CalendarOverride] | Non
 
 
 def read_catalog(source: FilePath, *, encoding: str | None = None) -> Catalog:
-    """Reads a TOML symbols file, a CSV file of calendar overrides, a SQLite store or a PostgreSQL URL.
+    """Reads a TOML symbols file, a DBN file of definitions, a CSV file of calendar overrides, or a store.
 
     `encoding` names the code page of a CSV file that is not Unicode.
     """
@@ -33,6 +34,10 @@ def read_catalog(source: FilePath, *, encoding: str | None = None) -> Catalog:
         from actors.instruments.stores.tables import Tables
 
         return Tables.open(name, create=False).read_catalog()
+    if is_dbn(name):
+        from actors.instruments.dbn.definitions import read_definitions
+
+        return Catalog(symbols=tuple(read_definitions(name)))
     if name.lower().endswith((".csv", ".tsv")):
         return Catalog(calendars=tuple(load_calendars(name, encoding=encoding)))
     return _read_toml(name)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from datetime import date, timedelta
 from typing import NamedTuple
 
-from actors.instruments import ContinuousSpec, InstrumentClass, Registry, SymbolDefinition, SymbolStatus
+from actors.instruments import ContinuousSpec, InstrumentClass, Registry, SymbolDefinition, SymbolStatus, is_continuous
 from actors.instruments.names import ambiguous
 from actors.kernel.times import NEVER, to_datetime
 from actors.market.trading_days import TradingDays
@@ -53,9 +53,11 @@ def find_contracts(registry: Registry, symbol: str, now: int) -> list[SymbolDefi
 
 
 def spec_for(registry: Registry, name: str) -> ContinuousSpec | None:
-    """The registry's own spec for `ES.c.0`, or else the plain one on the venue that lists the product."""
+    """The registry's own spec for `ES.c.0` or `ES.c.0.GLBX`, or else the plain one on the product's venue."""
     if spec := registry.continuous(name):
         return spec
+    if not is_continuous(name) and is_continuous(symbol := name.rpartition(".")[0]):
+        return ContinuousSpec.parse(symbol, name.rpartition(".")[2])
     plain = ContinuousSpec.parse(name, "-")
     futures = _futures(registry, plain.base_symbol)
     venues = sorted({each.venue for each in futures})
@@ -93,7 +95,11 @@ def cutoff_of(expiry: int, first_notice: date | None, spec: ContinuousSpec, days
 
 def _futures(registry: Registry, root: str) -> list[SymbolDefinition]:
     """A parent also takes in the product's spreads."""
-    return [each for each in registry.by_parent(f"{root}.FUT") if each.info.instrument_class in (InstrumentClass.FUTURE, None)]
+    return [
+        each
+        for each in registry.by_parent(f"{root}.FUT")
+        if each.info.instrument_class in (InstrumentClass.FUTURE, None)
+    ]
 
 
 def _maturity(definition: SymbolDefinition, now: int) -> tuple[int, int] | None:

@@ -133,7 +133,9 @@ class Roller:
         picks = self._pick(time, self._time, at_open=time == self._next_open)
         if not picks or picks[-1].symbol == self.contract:
             return None
-        return Roll(RollKind.SCHEDULED, self.spec.symbol, self.contract, picks[-1].symbol, time, None, self._reason(time))
+        return Roll(
+            RollKind.SCHEDULED, self.spec.symbol, self.contract, picks[-1].symbol, time, None, self._reason(time)
+        )
 
     def _reason(self, time: int) -> str:
         defined = {each.symbol: each for each in self.chain}

@@ -1,6 +1,6 @@
 """One series from the bars of single contracts, rolled by the rules that a running bot follows."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
@@ -26,11 +26,12 @@ class Known(NamedTuple):
 
 
 class Series(NamedTuple):
-    """Unadjusted. `contracts` says whose each bar is."""
+    """Unadjusted. `contracts` says whose each bar is, and `missing` counts the bars that only others had."""
 
     bars: list[Bar]
     contracts: list[str]
     rolls: list[AdjustmentFactor]
+    missing: Counter[str]
 
 
 def splice(
@@ -47,7 +48,7 @@ def splice(
             by_start.setdefault(bar.start, {})[symbol] = bar
     closes = [Known(bar.end, symbol, bar) for symbol, own in bars.items() for bar in own]
     coming = deque(sorted([*closes, *statistics], key=lambda known: known.time))
-    starts, series = sorted(by_start), Series([], [], [])
+    starts, series = sorted(by_start), Series([], [], [], Counter())
     roller = Roller(spec, chain, days, starts[0])
     switched_at = starts[0]
     for index, start in enumerate(starts):
@@ -59,6 +60,7 @@ def splice(
             roller.advance(due)
             switched_at = due if roller.contract != held else switched_at
         if (chosen := by_start[start].get(roller.contract)) is None:
+            series.missing[roller.contract] += 1
             continue
         if series.contracts and series.contracts[-1] != roller.contract:
             earlier = (by_start[starts[each]] for each in reversed(range(index)))

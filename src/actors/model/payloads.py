@@ -125,6 +125,12 @@ class StatisticKind(Choice):
     VOLUME = "Volume"
     OPEN_INTEREST = "OpenInterest"
     SETTLEMENT_PRICE = "SettlementPrice"
+    OPENING_PRICE = "OpeningPrice"
+    CLOSING_PRICE = "ClosingPrice"
+    SESSION_HIGH = "SessionHigh"
+    SESSION_LOW = "SessionLow"
+    HIGHEST_BID = "HighestBid"
+    LOWEST_OFFER = "LowestOffer"
 
 
 class Statistic(Struct, frozen=True):

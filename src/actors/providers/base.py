@@ -64,6 +64,13 @@ class Provider(ABC):
     def prepare(self, feed: "Feed") -> None:  # noqa: B027
         """Called once, before anything runs. It can fill `feed.registry` with what needs no network."""
 
+    async def resolve(self, name: str, feed: "Feed") -> Sequence[str]:
+        """The symbols that a name in the provider's own symbology stands for. With none, the registry is asked.
+
+        For a continuous symbol, that is the contract to start from; or the name itself, if the provider does the rolling.
+        """
+        return ()
+
     async def check(self, symbol: str, feed: "Feed") -> None:  # noqa: B027
         """Called before a subscription, maybe while `run` is down. Raises `UnknownSymbolError` to refuse it."""
 

@@ -10,7 +10,6 @@ from actors.instruments.dbn.files import is_dbn
 from actors.kernel.errors import InputError
 from actors.kernel.files import FilePath, naming
 from actors.kernel.times import NEVER
-from actors.model.payloads import Bar
 from actors.model.updates import Update
 from actors.providers.base import Traits
 from actors.providers.capture import Capture, Row, check_time
@@ -42,9 +41,6 @@ class Track(Protocol):
 
     def resolve(self, name: str, now: int) -> Sequence[str]:
         """The symbols that the file also knows by this name, such as a number."""
-
-    def history(self, symbol: str, bar_length: int, count: int, now: int) -> Sequence[Bar]:
-        """Up to `count` of the file's own bars of that length, the last to have ended by `now`."""
 
 
 def open_tracks(*paths: FilePath) -> Sequence[Track]:
@@ -95,9 +91,6 @@ class CaptureTrack:
 
     def resolve(self, name: str, now: int) -> list[str]:
         return [instrument["symbol"] for instrument in self._instruments if instrument.get("raw_symbol") == name]
-
-    def history(self, symbol: str, bar_length: int, count: int, now: int) -> list[Bar]:
-        return []
 
     def batches(self, feed: Feed) -> Iterator[list[Update]]:
         decoder, provider = self._new_decoder(), self.provider

@@ -6,15 +6,21 @@ import os
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from operator import attrgetter
+from typing import TYPE_CHECKING
 
 import attrs
 
 from actors.kernel.errors import InputError, unknown
 from actors.kernel.files import FilePath
+from actors.model.events import Event, EventType
+from actors.model.payloads import Bar
 from actors.model.updates import Update
 from actors.providers.base import Provider, UnknownSymbolError
 from actors.providers.feed import Feed
 from actors.providers.recording import Track, open_tracks
+
+if TYPE_CHECKING:
+    from actors.providers.history.files import BarFile
 
 _MERGED_BATCH = 512
 
@@ -29,7 +35,8 @@ class Replay(Provider):
 
     def __init__(self, path: FilePath, *more_paths: FilePath, batch: bool = False) -> None:
         self._batch = batch
-        self._adopt([track for each in (path, *more_paths) for track in open_tracks(each)])
+        self._bar_files: dict[str, BarFile] = {}
+        self._adopt(list(open_tracks(path, *more_paths)))
 
     def __repr__(self) -> str:
         return f"Replay({', '.join(dict.fromkeys(repr(track.path) for track in self._tracks))})"
@@ -54,9 +61,36 @@ class Replay(Provider):
         for track in self._tracks:
             track.prepare(feed)
 
+    async def resolve(self, name: str, feed: Feed) -> Sequence[str]:
+        if name in self._symbols:
+            return [name]
+        now = feed.clock.now()
+        return list(dict.fromkeys(symbol for track in self._tracks for symbol in track.resolve(name, now)))
+
     async def check(self, symbol: str, feed: Feed) -> None:
         if symbol not in self._symbols:
             raise UnknownSymbolError(f"{self._tracks[0].path}: {unknown('symbol', symbol, self._symbols)}")
+
+    async def history(self, symbol: str, bar_length: int, count: int, feed: Feed) -> Sequence[Event]:
+        """From the files of bars, up to the replay's own time."""
+        from actors.providers.history.files import BarFile
+
+        found: dict[int, Event] = {}
+        refusals: list[InputError] = []
+        tracks = [
+            each for each in self._tracks if EventType.HISTORICAL_BAR in each.traits.types and symbol in each.symbols
+        ]
+        for track in tracks:
+            try:
+                events = await self._bar_files.setdefault(track.path, BarFile(track.path)).history(
+                    symbol, bar_length, count, feed
+                )
+                found.update((event.payload.start, event) for event in events if isinstance(event.payload, Bar))
+            except InputError as error:  # Another file may have bars short enough.
+                refusals.append(error)
+        if len(refusals) == len(tracks):
+            raise refusals[0] if refusals else InputError(f"{self!r} has no file of {symbol} bars to backfill from")
+        return [found[start] for start in sorted(found)[max(len(found) - count, 0) :]]
 
     async def run(self, feed: Feed) -> None:
         for updates in self._batches(feed):

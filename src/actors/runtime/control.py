@@ -108,7 +108,9 @@ class ControlBus:
             self._table.remove(symbol, lambda entry: entry.consumer_id == consumer_id)
         self._jobs.put([_Job(partial(self.apply, symbols))])
 
-    async def apply(self, symbols: Iterable[str], news: Mapping[str, list[Roll]] | None = None, only: str | None = None) -> None:
+    async def apply(
+        self, symbols: Iterable[str], news: Mapping[str, list[Roll]] | None = None, only: str | None = None
+    ) -> None:
         """Brings merge actors, providers and dispatchers in line with the table.
 
         A continuous symbol's `news` goes out first in the same step, to all its subscribers or `only` to one.
@@ -150,7 +152,9 @@ class ControlBus:
 
     async def _vet_target(self, command: Subscribe, target: Target) -> _Vetted:
         if target.spec and isinstance(command, MergedSubscribe):
-            raise InputError(f"{target.symbol} cannot be merged, since a window could mix two contracts; merge one of them")
+            raise InputError(
+                f"{target.symbol} cannot be merged, since a window could mix two contracts; merge one of them"
+            )
         command = replace(command, symbol=target.symbol, providers=tuple(source.name for source in target.sources))
         types = self._types(command, target.sources)
         return _Vetted(command, types, target.spec and await self._rolls.prepare(target.spec, target.venue_choice))
@@ -265,7 +269,8 @@ def _close_unrouted(symbol: str, routes: Mapping[Topic, list[Outlet]], dispatch:
 def _announce(rolls: list[Roll], outlets: list[Outlet], dispatch: Dispatch, now: int) -> None:
     around = dispatch.around
     for roll in rolls if outlets else ():
-        numbers = next(around.notice_numbers), now, now, around.routing_version
-        event = Event(around.provider, roll.continuous_symbol, EventType.ROLL, roll, *numbers)
+        provider, symbol = around.provider, roll.continuous_symbol
+        number = around.notice_numbers.next(provider, symbol)
+        event = Event(provider, symbol, EventType.ROLL, roll, number, now, now, around.routing_version)
         for outlet in outlets:
             around.outbox[outlet].append(event)

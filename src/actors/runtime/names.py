@@ -38,15 +38,15 @@ async def find_targets(name: str, sources: Sequence[Source], *, named: bool) -> 
 
 def known_symbols(registry: Registry, name: str) -> list[str]:
     """All that a name may have meant, for ending a subscription. It asks no provider."""
-    if is_continuous(name) or is_continuous(name.rpartition(".")[0]):
-        return [spec.symbol] if (spec := _spec(registry, name)) else []
+    if _is_continuous(name):
+        return [spec.symbol] if (spec := spec_for(registry, name)) else []
     return [definition.symbol for definition in registry.find_all(name)]
 
 
 async def _targets_at(source: Source, name: str) -> list[Target]:
     registry = source.feed.registry
     own = await source.provider.resolve(name, source.feed)  # It may also add to the registry.
-    if name not in own and (is_continuous(name) or is_continuous(name.rpartition(".")[0])):
+    if name not in own and _is_continuous(name):
         return [await _continuous(source, name, own[0] if own else None)]
     if own:
         return [Target(symbol) for symbol in own]
@@ -56,7 +56,7 @@ async def _targets_at(source: Source, name: str) -> list[Target]:
 
 async def _continuous(source: Source, name: str, venue_choice: str | None) -> Target:
     registry = source.feed.registry
-    spec = _spec(registry, name)
+    spec = spec_for(registry, name)
     if spec is None or not (contracts := contracts_of(registry, spec)):
         raise UnknownSymbolError(
             f"{name} has no contracts to roll through: the registry has no such futures; "
@@ -66,11 +66,8 @@ async def _continuous(source: Source, name: str, venue_choice: str | None) -> Ta
     return Target(spec.symbol, spec=spec, venue_choice=venue_choice)
 
 
-def _spec(registry: Registry, name: str) -> ContinuousSpec | None:
-    if is_continuous(name):
-        return spec_for(registry, name)
-    symbol, _, venue = name.rpartition(".")
-    return registry.continuous(name) or ContinuousSpec.parse(symbol, venue)
+def _is_continuous(name: str) -> bool:
+    return is_continuous(name) or is_continuous(name.rpartition(".")[0])
 
 
 def _registered(registry: Registry, provider: str, name: str, now: int) -> list[str]:

@@ -61,7 +61,11 @@ class RollManager:
         now, definitions = self._services.clock.now(), contracts_of(self._services.registry, spec)
         days = TradingDays(next((each.schedule for each in definitions if each.schedule), None))
         chain = chain_of(definitions, spec, days)
-        reached = [venue_choice, self._reached.get(spec.id), *(each.to_symbol for each in stored if each.roll_date <= now)]
+        reached = [
+            venue_choice,
+            self._reached.get(spec.id),
+            *(each.to_symbol for each in stored if each.roll_date <= now),
+        ]
         resume_from = next((each.symbol for each in reversed(chain) if each.symbol in reached), None)
         # A recording's timers fire before its records of the same instant, and at expiry those are the last prices.
         lag = int(any(source.provider.start_time is not None for source in self._sources.values()))
@@ -163,7 +167,9 @@ class _Archive:
         """A roll without prices does not replace one that is stored."""
         if self._store and rolls:
             dates = {stored.roll_date for stored in self._stored.get(spec.id, ())}
-            self._unsaved += [(spec, each) for each in rolls if each.difference is not None or each.roll_date not in dates]
+            self._unsaved += [
+                (spec, each) for each in rolls if each.difference is not None or each.roll_date not in dates
+            ]
             del self._unsaved[_MAX_UNSAVED:]
             self._bell.ring()
 

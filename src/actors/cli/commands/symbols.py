@@ -39,7 +39,7 @@ Source = Annotated[
 
 @app.command("import")
 def import_files(
-    files: Annotated[list[str], typer.Argument(help="TOML symbols files, CSV calendar files or other stores.")],
+    files: Annotated[list[str], typer.Argument(help="TOML symbols, DBN definitions, CSV calendars or stores.")],
     store: Store = _DEFAULT_STORE,
     encoding: Annotated[str | None, typer.Option(help="The code page of CSV files that are not Unicode.")] = None,
     as_json: JsonFlag = False,

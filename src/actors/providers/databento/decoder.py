@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import attrs
 
+from actors.instruments import Registry
 from actors.instruments.dbn.records import Record, dbn, time_of
 from actors.kernel.errors import InputError
 from actors.model.books import BookSnapshot, DepthIntegrity, DepthIntegrityKind
@@ -35,13 +36,10 @@ class _Instrument:
 
 
 class RecordDecoder:
-    """`has_hours` tells whether a session clock already announces a symbol's scheduled opens and closes.
+    """Without `trades_from_books`, only trade records give trades: a stream with both would have each twice."""
 
-    Without `trades_from_books`, only trade records give trades: a stream with both would have each twice.
-    """
-
-    def __init__(self, has_hours: Callable[[str], bool], *, trades_from_books: bool = True) -> None:
-        self._has_hours, self._trades_from_books = has_hours, trades_from_books
+    def __init__(self, registry: Registry, provider: str, *, trades_from_books: bool = True) -> None:
+        self._registry, self._provider, self._trades_from_books = registry, provider, trades_from_books
         self._instruments: dict[str, _Instrument] = {}
         self._unmarked: dict[str, _Instrument] = {}  # In a snapshot of the older form, which has no mark at its end.
         self._out: list[Update] = []
@@ -151,6 +149,10 @@ class RecordDecoder:
             instrument.status = change.status
             if change.kind in (SessionChange.HALTED, SessionChange.RESUMED) or not self._has_hours(symbol):
                 self._send(EventType.SESSION, symbol, change)
+
+    def _has_hours(self, symbol: str) -> bool:
+        """If so, a session clock announces its scheduled opens and closes already."""
+        return bool((definition := self._registry.lookup(self._provider, symbol)) and definition.schedule)
 
     def _publish(self, symbol: str, book: LevelBook) -> None:
         payload = book.take()

@@ -21,7 +21,15 @@ _QUANTITIES = {
     dbn.StatType.CLEARED_VOLUME: StatisticKind.VOLUME,
     dbn.StatType.OPEN_INTEREST: StatisticKind.OPEN_INTEREST,
 }
-_PRICES = {dbn.StatType.SETTLEMENT_PRICE: StatisticKind.SETTLEMENT_PRICE}
+_PRICES = {
+    dbn.StatType.SETTLEMENT_PRICE: StatisticKind.SETTLEMENT_PRICE,
+    dbn.StatType.OPENING_PRICE: StatisticKind.OPENING_PRICE,
+    dbn.StatType.CLOSE_PRICE: StatisticKind.CLOSING_PRICE,
+    dbn.StatType.TRADING_SESSION_HIGH_PRICE: StatisticKind.SESSION_HIGH,
+    dbn.StatType.TRADING_SESSION_LOW_PRICE: StatisticKind.SESSION_LOW,
+    dbn.StatType.HIGHEST_BID: StatisticKind.HIGHEST_BID,
+    dbn.StatType.LOWEST_OFFER: StatisticKind.LOWEST_OFFER,
+}
 _HALTS = (dbn.StatusAction.HALT, dbn.StatusAction.PAUSE, dbn.StatusAction.SUSPEND)
 _CLOSES = (dbn.StatusAction.CLOSE, dbn.StatusAction.POST_CLOSE, dbn.StatusAction.NOT_AVAILABLE_FOR_TRADING)
 _ROUTINE = (

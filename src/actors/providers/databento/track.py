@@ -1,6 +1,5 @@
 """DBN files as tracks of a replay."""
 
-from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import combinations
@@ -12,11 +11,9 @@ from actors.kernel.errors import InputError
 from actors.kernel.files import FilePath, naming
 from actors.kernel.times import NEVER
 from actors.model.events import EventType
-from actors.model.payloads import Bar
 from actors.model.rolls import Roll, RollKind
 from actors.model.updates import Update
 from actors.providers.base import Traits
-from actors.providers.databento.bars import read_bars
 from actors.providers.databento.decoder import BOOK_RULES, RECORD_ERRORS, RecordDecoder
 from actors.providers.databento.payloads import BAR_LENGTHS
 from actors.providers.databento.symbology import SymbolMap
@@ -55,7 +52,7 @@ class DbnTrack:
         self.end = time_of(file.metadata.end) or NEVER
         self.start = self._first_time()
         self.left_to_others: dict[tuple[EventType, str], list[range]] = {}
-        self._definitions: list[SymbolDefinition] = []
+        self.definitions: list[SymbolDefinition] = []
         self._borrowed: dict[str, str] = {}
         self._has_trade_records = False
         with naming(self.path):
@@ -74,10 +71,7 @@ class DbnTrack:
         return range(self.start or 0, self.end)
 
     def prepare(self, feed: Feed) -> None:
-        self.add_definitions(feed.registry)
-
-    def add_definitions(self, registry: Registry) -> None:
-        registry.add(self._definitions)
+        feed.registry.add(self.definitions)
 
     def name_numbers(self, others: Sequence["DbnTrack"]) -> None:
         """A file that was asked for by instrument id takes its symbols from the files beside it."""
@@ -91,30 +85,16 @@ class DbnTrack:
     def resolve(self, name: str, now: int) -> list[str]:
         return [symbol for symbol in self._names.resolve(name, now) if symbol in self.symbols]
 
-    def history(self, symbol: str, bar_length: int, count: int, now: int) -> list[Bar]:
-        bars: deque[Bar] = deque(maxlen=count)
-        if EventType.HISTORICAL_BAR in self.traits.types and symbol in self.symbols:
-            with suppress(InputError):  # The replay reports a fault when it gets there.
-                for name, bar in read_bars(self.path):
-                    if bar.end - bar.start == bar_length and self._borrowed.get(name, name) == symbol:
-                        if bar.end > now:
-                            break
-                        bars.append(bar)
-        return list(bars)
-
     def batches(self, feed: Feed) -> Iterator[list[Update]]:
-        def has_hours(symbol: str) -> bool:
-            return bool((definition := feed.registry.lookup(PROVIDER, symbol)) and definition.schedule)
-
-        decoder = RecordDecoder(has_hours, trades_from_books=not self._has_trade_records)
-        for step in self.decode(decoder):
+        for step in self.decode(feed.registry):
             if isinstance(step, list):
                 yield step
             else:
                 feed.undecodable(step[1], file=self.path, record=step[0])
 
-    def decode(self, decoder: RecordDecoder) -> Iterator[list[Update] | tuple[int, Exception]]:
+    def decode(self, registry: Registry) -> Iterator[list[Update] | tuple[int, Exception]]:
         """Gives batches, and between them the number and fault of each record that had to be skipped."""
+        decoder = RecordDecoder(registry, self.provider, trades_from_books=not self._has_trade_records)
         names, time, number = SymbolMap(self._file.metadata), self.start or 0, 0
         series = _VendorSeries(self.symbols)
         for batch in self._file.batches():
@@ -182,7 +162,7 @@ class DbnTrack:
                     if type(record) is dbn.InstrumentDefMsg:
                         yield to_definition(record, dataset)
 
-        self._definitions = as_first_listed(definitions())
+        self.definitions = as_first_listed(definitions())
         self.symbols, self.end = list(seen) or self.symbols, min(self.end, last + 1)
 
 
