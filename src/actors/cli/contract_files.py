@@ -70,9 +70,7 @@ class ContractFiles:
         )
         if guessed:
             names = ", ".join(each.symbol for each in guessed)
-            warn(
-                f"no expiry is defined for {names}, so each is taken to end with its last bar; --symbols gives real ones"
-            )
+            warn(f"no expiry is defined for {names}, so the last bar is taken for it; --symbols gives real ones")
         if spec.days_before_first_notice is not None and not any(
             each.contract_spec and each.contract_spec.first_notice_date for each in self._defined.values()
         ):

@@ -38,10 +38,8 @@ def parse_contract(symbol: str, now: int) -> ContractCode | None:
     today, month, digits = to_datetime(now), _MONTHS.index(match[2].upper()) + 1, match[3]
     if len(digits) == 4:
         return ContractCode(match[1].upper(), int(digits), month)
-    if len(digits) == 1:
-        earliest = today.year - (12 + today.month - month <= _MONTHS_TRADED_LATE)
-    else:
-        earliest = today.year - 50
+    last_year_still_trades = 12 + today.month - month <= _MONTHS_TRADED_LATE
+    earliest = today.year - (last_year_still_trades if len(digits) == 1 else 50)
     return ContractCode(match[1].upper(), earliest + (int(digits) - earliest) % 10 ** len(digits), month)
 
 

@@ -41,7 +41,7 @@ def splice(
     bars: BarsByContract,
     statistics: Iterable[Known] = (),
 ) -> Series:
-    """Each bar is that of the contract held when it starts. A roll is priced at the last bar that both contracts have."""
+    """Each bar is that of the contract held when it starts. A roll is priced at the last bar that both have."""
     by_start: dict[int, dict[str, Bar]] = {}
     for symbol, own in bars.items():
         for bar in own:

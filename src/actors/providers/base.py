@@ -67,7 +67,7 @@ class Provider(ABC):
     async def resolve(self, name: str, feed: "Feed") -> Sequence[str]:
         """The symbols that a name in the provider's own symbology stands for. With none, the registry is asked.
 
-        For a continuous symbol, that is the contract to start from; or the name itself, if the provider does the rolling.
+        For a continuous symbol, that is the contract to start from; or the name itself, if the provider rolls it.
         """
         return ()
 

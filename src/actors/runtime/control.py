@@ -91,6 +91,11 @@ class ControlBus:
             await self.submit(partial(self._subscribe, consumer_id, command.symbol, parts))
         return ControlAck(message.message_id, consumer_id, self._table.version, self._services.clock.now())
 
+    async def targets(self, command: Subscribe) -> list[Target]:
+        """The symbols that a subscription's name stands for, each with its providers. A parent gives several."""
+        sources = [self.source(name) for name in command.providers or self._sources]
+        return await find_targets(command.symbol, sources, named=bool(command.providers))
+
     async def submit(self, work: Callable[[], Awaitable[None]]) -> None:
         """Has the control actor do `work`, in turn with every other change to the routes."""
         if not self._stopped:
@@ -145,10 +150,11 @@ class ControlBus:
             while jobs or (jobs := self._jobs.take()):
                 jobs.pop().done.set()
 
+    async def _sources_listing(self, command: Subscribe) -> list[Source]:
+        return (await self.targets(command))[0].sources
+
     async def _vet(self, command: Subscribe) -> list[_Vetted]:
-        sources = [self.source(name) for name in command.providers or self._sources]
-        targets = await find_targets(command.symbol, sources, named=bool(command.providers))
-        return [await self._vet_target(command, target) for target in targets]
+        return [await self._vet_target(command, target) for target in await self.targets(command)]
 
     async def _vet_target(self, command: Subscribe, target: Target) -> _Vetted:
         if target.spec and isinstance(command, MergedSubscribe):
@@ -157,7 +163,8 @@ class ControlBus:
             )
         command = replace(command, symbol=target.symbol, providers=tuple(source.name for source in target.sources))
         types = self._types(command, target.sources)
-        return _Vetted(command, types, target.spec and await self._rolls.prepare(target.spec, target.venue_choice))
+        roller = await self._rolls.prepare(target.spec, target.venue_choice) if target.spec else None
+        return _Vetted(command, types, roller)
 
     def _types(self, command: Subscribe, sources: list[Source]) -> dict[str, list[EventType]]:
         merged = isinstance(command, MergedSubscribe)

@@ -97,7 +97,7 @@ class RollManager:
         return events
 
     def retarget(self, symbols: Iterable[str]) -> list[str]:
-        """Points each continuous symbol at its contract, or forgets it. Gives the contracts to reroute, old ones first."""
+        """Points each continuous symbol at its contract, or forgets it. Gives the contracts to reroute."""
         table, touched = self._services.table, []
         for symbol in [symbol for symbol in symbols if symbol in self._rollers]:
             roller = self._rollers[symbol]

@@ -5,7 +5,7 @@ import io
 import os
 import re
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import attrs
 import typer
@@ -66,7 +66,10 @@ def continuous(
     )
     registry = load_symbols(symbols) if symbols else Registry()
     inputs = ContractFiles(symbol, files, registry, options)
-    early = {"days_before_expiry": days_before_expiry, "days_before_first_notice": days_before_first_notice}
+    early: dict[str, Any] = {
+        "days_before_expiry": days_before_expiry,
+        "days_before_first_notice": days_before_first_notice,
+    }
     spec = attrs.evolve(inputs.spec, **{name: days for name, days in early.items() if days is not None})
     with naming("--adjust"):
         chosen = AdjustmentMethod(method) if method else _default_method(spec, anchor)
