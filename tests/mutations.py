@@ -1,0 +1,113 @@
+"""Breaks each guarantee on purpose, in a copy of the source, to see that a test notices.
+
+Run it with `python -m tests.mutations`. `test_mutations.py` keeps the table in step with the source.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from tests.support.places import ROOT
+
+# The rule: (file, right code, wrong code, the test file that must fail).
+MUTATIONS = {
+    "sequence numbers rise strictly": ("pipeline/sequencer.py", "and seq > last\n", "and seq >= last\n", "ordering"),
+    "a gap is waited for": (
+        "pipeline/sequencer.py",
+        "now - oldest.since < self._patience.max_wait",
+        "False",
+        "ordering",
+    ),
+    "a gap is named": ("pipeline/sequencer.py", "self._tell(missed, after, out)", "pass", "ordering"),
+    "every drop is counted": (
+        "pipeline/sequencer.py",
+        "late_events_total[self.provider] += 1",
+        "late_events_total[self.provider] += 0",
+        "ordering",
+    ),
+    "a stream buffer is bounded": ("pipeline/sequencer.py", "len(held) <= self._patience.max_held", "True", "ordering"),
+    "no partial merge": (
+        "pipeline/merging.py",
+        "if provider not in self._counts]",
+        "if provider not in self._counts][1:]",
+        "merging",
+    ),
+    "suppressed book changes carry over": (
+        "pipeline/merging.py",
+        "if not (missing and self._is_book):",
+        "if True:",
+        "merging",
+    ),
+    "a late joiner gets whole books": ("pipeline/merger.py", "if is_book and not has_books", "if False", "merging"),
+    "a folded book equals the unfolded one": ("pipeline/folding.py", "self._absorb(self._first)", "pass", "books"),
+    "a gap freezes a book": (
+        "market/assembler.py",
+        "not _first(update) <= self.seq + 1 <= seq",
+        "seq <= self.seq",
+        "books",
+    ),
+    "zero removes a level": ("market/book.py", "if not removes:", "if True:", "books"),
+    "every shed trade is counted": (
+        "pipeline/outlet.py",
+        "shed.count += trades",
+        "shed.count = trades",
+        "backpressure",
+    ),
+    "every fold is counted": (
+        "pipeline/outlet.py",
+        "coalesced_drops_total += 1",
+        "coalesced_drops_total += 0",
+        "backpressure",
+    ),
+    "a lossless consumer loses nothing": (
+        "pipeline/outlet.py",
+        "elif self.lossless and not self.isolated:",
+        "elif False:",
+        "backpressure",
+    ),
+    "a mailbox is bounded": (
+        "kernel/mailbox.py",
+        "return self.capacity - self.queued",
+        "return self.capacity + 1 - self.queued",
+        "backpressure",
+    ),
+    "no report is lost": (
+        "runtime/consumers.py",
+        "lane.put([event])",
+        "lane.put([event][len(lane) :])",
+        "backpressure",
+    ),
+    "no report is reordered": (
+        "runtime/reading.py",
+        "self.lane.ready.popleft()",
+        "self.lane.ready.pop()",
+        "backpressure",
+    ),
+    "no deadlock": ("pipeline/outlet.py", "sender.ring()", "pass", "backpressure"),
+}
+
+
+def is_noticed(file, right, wrong, tests):
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copytree(ROOT / "src" / "actors", Path(folder, "actors"))
+        target = Path(folder, "actors", file)
+        target.write_text(target.read_text().replace(right, wrong))
+        command = [sys.executable, "-m", "pytest", "-xq", f"tests/pipeline/test_{tests}.py"]
+        environment = os.environ | {"PYTHONPATH": folder, "HYPOTHESIS_PROFILE": "unshrunk"}
+        return subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, check=False).returncode == 1
+
+
+def main():
+    missed = 0
+    for rule, mutation in MUTATIONS.items():
+        noticed = is_noticed(*mutation)
+        print("noticed" if noticed else "MISSED ", rule, flush=True)
+        missed += not noticed
+    sys.exit(bool(missed))
+
+
+if __name__ == "__main__":
+    main()

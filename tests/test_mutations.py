@@ -1,0 +1,10 @@
+import pytest
+
+from tests.mutations import MUTATIONS
+from tests.support.places import ROOT
+
+
+@pytest.mark.parametrize("rule", MUTATIONS)
+def test_each_mutation_still_finds_its_one_place(rule):
+    file, right, _, _ = MUTATIONS[rule]
+    assert (ROOT / "src" / "actors" / file).read_text().count(right) == 1
