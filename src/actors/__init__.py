@@ -1,7 +1,10 @@
 """The runtime that a trading bot embeds between the exchanges and its strategy."""
 
+from typing import TYPE_CHECKING
+
 from actors.kernel.clock import Clock
 from actors.kernel.errors import ActorsError, ClosedError, ConfigurationError, InputError, OutageError
+from actors.kernel.lazy import lazy_exports
 from actors.kernel.supervisor import EscalationError
 from actors.kernel.times import format_time, parse_time, to_datetime
 from actors.model.books import (
@@ -49,6 +52,9 @@ from actors.runtime.consumer import Consumer
 from actors.runtime.opening import open_runtime
 from actors.runtime.reading import ConsumerOverrunError
 from actors.runtime.runtime import Runtime, Status
+
+if TYPE_CHECKING:
+    from actors.market.adjustment import adjust
 
 __all__ = [
     "ActorsError",
@@ -114,6 +120,7 @@ __all__ = [
     "Trade",
     "UnknownSymbolError",
     "Unsubscribe",
+    "adjust",
     "format_time",
     "from_json",
     "open_runtime",
@@ -122,3 +129,5 @@ __all__ = [
     "to_datetime",
     "to_json",
 ]
+
+__getattr__ = lazy_exports(__name__, {"adjust": "market.adjustment"}, ("bridge", "cluster", "scenario", "testing"))

@@ -62,9 +62,11 @@ async def test_a_crashed_provider_gets_its_subscriptions_back_while_others_carry
     ],
 )
 async def test_what_supervision_cannot_mend_is_raised_plainly(autojump_clock, error, raised, message):
+    after_the_loop = []
     with pytest.raises(raised, match=message):
-        async with actors.open_runtime([Ticking("a", error, 0)]):
-            await trio.sleep_forever()
+        async with actors.open_runtime([Ticking("a", error, 0)]) as runtime:
+            after_the_loop += [[event async for event in await runtime.consumer("bot")]]
+    assert after_the_loop == []
 
 
 async def test_a_book_without_numbers_is_stale_once_its_provider_fails(autojump_clock):

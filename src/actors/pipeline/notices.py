@@ -12,6 +12,3 @@ class NoticeNumbers:
     def next(self, provider: str, symbol: str) -> int:
         self._counts[provider, symbol] += 1
         return self._counts[provider, symbol]
-
-    def __next__(self) -> int:
-        return self.next("", "")

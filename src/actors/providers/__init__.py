@@ -13,7 +13,9 @@ from actors.providers.feed import Feed
 if TYPE_CHECKING:
     from actors.providers.alpaca.provider import Alpaca
     from actors.providers.binance.provider import Binance, BinanceUsdm
+    from actors.providers.binance_orders import BinanceOrders
     from actors.providers.coinbase.provider import Coinbase
+    from actors.providers.databento.provider import Databento
     from actors.providers.execution import Instruction, Link, NotFound, Rate, Timing, Venue, VenueReport
     from actors.providers.kraken.provider import Kraken
     from actors.providers.paper import Faults, Paper, ScriptedVenue, Unreliable
@@ -24,9 +26,11 @@ __all__ = [
     "Alpaca",
     "Backoff",
     "Binance",
+    "BinanceOrders",
     "BinanceUsdm",
     "BookRules",
     "Coinbase",
+    "Databento",
     "DepthChange",
     "Faults",
     "Feed",
@@ -56,8 +60,10 @@ __getattr__ = lazy_exports(
     {
         "Alpaca": "alpaca.provider",
         "Binance": "binance.provider",
+        "BinanceOrders": "binance_orders",
         "BinanceUsdm": "binance.provider",
         "Coinbase": "coinbase.provider",
+        "Databento": "databento.provider",
         "Faults": "paper",
         "Instruction": "execution",
         "Kraken": "kraken.provider",

@@ -80,6 +80,7 @@ class Reading:
             while self._ended and not (len(mailbox) or len(lane) or self.outlet.closed) and self.awaits_reports():
                 await self._clock.sleep(_ORDER_POLL_SECONDS)
             if self.outlet.closed or (self._ended and not (len(mailbox) or len(lane))):
+                await trio.lowlevel.checkpoint_if_cancelled()  # A failed runtime must not look like the end of data.
                 raise self._error or StopAsyncIteration
             if len(mailbox) or len(lane):
                 return
