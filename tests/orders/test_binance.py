@@ -78,6 +78,14 @@ async def test_a_part_fill_and_a_cancel(server):
         assert report.exchange_order_id == "1"
 
 
+async def test_a_last_cancel_is_sent_before_the_runtime_stops(server, monkeypatch):
+    monkeypatch.setattr("actors.runtime.desk._LINGER_SECONDS", 60)  # For a loaded machine.
+    async with connected(server) as (_, bot):
+        orders = [await resting(bot) for _ in range(5)]
+        await bot.cancel_all()
+    assert [bot.order(order.client_order_id).state for order in orders] == ["CANCELLED"] * 5
+
+
 async def test_fees_add_up_from_the_stream(server):
     async with connected(server) as (_, bot):
         await resting(bot)

@@ -74,6 +74,8 @@ def registry(tmp_path_factory):
     ("fields", "kind", "words"),
     [
         ({"quantity": 0}, orders.InvalidOrderError, "above zero"),
+        ({"quantity": "1e39"}, orders.InvalidOrderError, "beyond"),
+        ({"trace_id": "\ud800"}, orders.JournalError, "not sent"),
         ({"quantity": 0.1}, orders.InvalidOrderError, "float"),
         ({"quantity": None}, orders.InvalidOrderError, "needs a quantity"),
         ({"price": "NaN"}, orders.InvalidOrderError, "finite"),
@@ -93,7 +95,7 @@ def registry(tmp_path_factory):
         ({"symbol": "RULES", "price": "100.1"}, orders.TickSizeError, "use 100.00 or 100.25"),
         ({"symbol": "RULES", "quantity": 5}, orders.LotSizeError, "use 4 or 6"),
         ({"symbol": "RULES", "quantity": 2}, orders.QuantityLimitError, "minimum of 4"),
-        ({"symbol": "RULES", "quantity": "1e39"}, orders.QuantityLimitError, "maximum of 100"),
+        ({"symbol": "RULES", "quantity": "1e9"}, orders.QuantityLimitError, "maximum of 100"),
         ({"symbol": "RULES", "quantity": 4, "price": 50}, orders.QuantityLimitError, "value 200"),
         ({"symbol": "RULES", "price": 151}, orders.PriceLimitError, "maximum of 150"),
         ({"symbol": "RULES", **MARKET}, orders.UnsupportedOrderTypeError, "only Limit"),
@@ -106,7 +108,8 @@ async def test_each_refusal_has_its_own_error_and_sends_nothing(autojump_clock, 
         with pytest.raises(orders.OrderRefusedError, match=words) as refusal:
             await place(bot, **fields)
         assert type(refusal.value) is kind
-        assert notes.receive_nowait().metadata["kind"] == kind.__name__
+        told = [notes.receive_nowait() for _ in range(notes.statistics().current_buffer_used)]
+        assert (told[-1].type, told[-1].metadata["kind"]) == ("order.refused", kind.__name__)
         await place(bot)  # The id is still free.
         assert sent(runtime.venue, "place") == ["o1"]
 

@@ -12,6 +12,7 @@ from actors.model.fields import check_symbol, settle_decimals
 
 EXACT = Context(prec=400)  # Wide enough that no sum or product of accepted numbers is rounded.
 MAX_CLIENT_ID_LENGTH = 128
+_MAX_EXPONENT, _MAX_DIGITS = 18, 28  # So that a price times a quantity is still a number that we accept.
 
 
 class Side(Choice):
@@ -71,6 +72,9 @@ class OrderRequest(Struct, frozen=True, kw_only=True):
         force_setattr(self, "side", Side(self.side))
         force_setattr(self, "order_type", OrderType(self.order_type))
         force_setattr(self, "time_in_force", TimeInForce(self.time_in_force))
+        for field, number in (("quantity", self.quantity), ("price", self.price)):
+            if number and (abs(number.adjusted()) > _MAX_EXPONENT or len(number.as_tuple().digits) > _MAX_DIGITS):
+                raise InputError(f"{field} {number} is beyond 1E±{_MAX_EXPONENT} or {_MAX_DIGITS} digits; round it")
         name = self.client_order_id
         if not (isinstance(name, str) and 0 < len(name) <= MAX_CLIENT_ID_LENGTH and name.isprintable()):
             raise InputError(f"client_order_id must be 1 to {MAX_CLIENT_ID_LENGTH} characters, not {brief(name)}")

@@ -101,7 +101,7 @@ class Journal:
                 self._insert(changes)
                 if not self.on_disk:
                     self._drop_spent(changes)
-        except sqlite3.Error as error:
+        except (sqlite3.Error, UnicodeError) as error:
             raise JournalError(f"journal {self._name} cannot be written: {error}") from error
 
     def reports(self, consumer_id: str, after: int, limit: int) -> list[Event]:

@@ -118,8 +118,8 @@ class Ledger:
         """Merges in a venue's claim, and makes a report for the owner if anything changed."""
         if (after := advance(order, claim, now)) is None:
             return None
-        self._store(order, after)
         account, report = self.accounts[order.consumer_id], report_of(order, after, claim.timestamp or now)
+        self._store(order, after)  # Only now, since absurd totals raise above.
         if report.last_quantity:
             holding = account.holdings[order.provider, order.symbol]
             move = EXACT.add if order.side is Side.BUY else EXACT.subtract

@@ -22,7 +22,7 @@ from actors.model.events import Event
 from actors.model.orders import Order, OrderRequest
 from actors.model.telemetry import TelemetryType
 from actors.orders.errors import JournalError, NoVenueError
-from actors.orders.ledger import Changes, Ledger
+from actors.orders.ledger import Changes, Ledger, is_in_flight
 from actors.orders.tracker import Tracker
 from actors.providers.execution import Venue
 from actors.runtime.links import Markets, VenueLink
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from actors.orders.journal import Journal
 
 _RETRY_WRITE_AFTER = SECOND
+_LINGER_SECONDS, _LINGER_POLL_SECONDS = 2.0, 0.005
 _LAST_REPORTS_WITHIN = 2 * MINUTE  # After the market data has ended, however silent the venue or busy the bot.
 
 
@@ -148,6 +149,18 @@ class Desk:
         if lane and self.ledger.accounts[consumer_id].delivered < min(number, lane.read):
             self.ledger.mark_delivered(consumer_id, min(number, lane.read))
             self._bell.ring()
+
+    async def linger(self) -> None:
+        """Gives real orders and cancels on their way a moment to be answered, so that a last `cancel_all` holds."""
+        real = [name for name, link in self.links.items() if link.venue.networked]
+        waiting = [order.wire_id for name in real for order in self.ledger.open_orders(name) if is_in_flight(order)]
+        with trio.move_on_after(_LINGER_SECONDS):
+            while waiting:
+                order = self.ledger.orders.get(waiting[-1])
+                if order and order.is_open and is_in_flight(order):
+                    await trio.sleep(_LINGER_POLL_SECONDS)
+                else:
+                    waiting.pop()
 
     def close(self) -> None:
         """Saves the last marks. If that fails, the next run asks the venue and repeats some reports."""

@@ -62,7 +62,10 @@ async def open_runtime(
             runtime = Runtime(feeds, venues, opened, services)
             async with trio.open_nursery() as nursery:
                 nursery.start_soon(runtime._run)
-                yield runtime
+                try:
+                    yield runtime
+                finally:
+                    await runtime._desk.linger()
                 nursery.cancel_scope.cancel()
         return
     except BaseExceptionGroup as group:
