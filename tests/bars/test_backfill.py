@@ -8,18 +8,22 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import actors
+from actors.instruments import load_symbols
 from actors.kernel.errors import InputError, OutageError
 from actors.kernel.simulation import simulate
 from actors.kernel.times import DAY, MILLISECOND, MINUTE, SECOND, format_time
 from actors.providers import Provider
 from actors.providers.history.events import historical_events
 from tests.bars.helpers import T0, flat, trade
+from tests.support.places import ROOT
 
 SYMBOL = "BTC-USDT"
 
 
 class Venue(Provider):
     name = "venue"
+
+    symbol = SYMBOL
 
     def __init__(self, publishes_after=0, lead=0, trades=lambda time: True, answers=999):
         self.publishes_after, self.lead, self.trades, self.answers = publishes_after, lead, trades, answers
@@ -28,7 +32,7 @@ class Venue(Provider):
         for time in range(T0 + 5 * SECOND, T0 + DAY, 10 * SECOND):
             await feed.clock.sleep_until(time - self.lead)
             if self.trades(time):
-                await feed.emit(SYMBOL, trade(time=time))
+                await feed.emit(self.symbol, trade(time=time))
 
     async def history(self, symbol, bar_length, count, feed):
         await feed.clock.sleep(0.1)
@@ -45,9 +49,9 @@ class Venue(Provider):
         return historical_events(self.name, symbol, bars[-count:])
 
 
-def run(venue, act, seed=0):
+def run(venue, act, seed=0, **options):
     async def main(clock):
-        async with actors.open_runtime([venue], clock=clock) as runtime:
+        async with actors.open_runtime([venue], clock=clock, **options) as runtime:
             return await act(runtime, await runtime.consumer("bot"))
 
     return simulate(main, seed=seed, start=T0)
@@ -144,6 +148,20 @@ def test_another_consumer_of_the_same_bars_is_not_held_up():
         return await read_until(consumer, T0 + 121 * SECOND)
 
     assert outline(run(Venue(publishes_after=15 * SECOND), act)) == ["B0:6", "B1:6"]
+
+
+@pytest.mark.parametrize("name", ["ES.c.0", "ESH6.GLBX"])
+def test_another_name_gets_its_contracts_history(name):
+    async def act(runtime, consumer):
+        await runtime.clock.sleep(90)
+        await consumer.subscribe(name, bars="1m", history=1)
+        return [event for event in await read_until(consumer, T0 + 181 * SECOND) if event.type != "Roll"]
+
+    venue = Venue()
+    venue.symbol = "ESH6"
+    events = run(venue, act, registry=load_symbols(ROOT / "scenarios/symbols/futures.toml"))
+    assert outline(events) == ["H0:6", "H1:6", "B2:6"]
+    assert {event.symbol for event in events} == {"ESH6"}
 
 
 def test_unsubscribing_ends_the_backfill():

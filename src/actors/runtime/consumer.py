@@ -27,9 +27,9 @@ from actors.providers.history.events import History
 from actors.runtime.backfill import Backfill, as_history, check_request
 from actors.runtime.control import ControlBus
 from actors.runtime.hours import MarketHours
+from actors.runtime.names import Target
 from actors.runtime.reading import Loop, Reading
 from actors.runtime.services import Services
-from actors.runtime.source import Source
 from actors.runtime.trading import Desk, Trader
 from actors.sessions import SessionState
 
@@ -156,24 +156,31 @@ class Consumer(Trader):
         self, command: Subscribe, count: int, origin: History | FilePath | None
     ) -> ControlAck:
         check_request(command, count)
-        control, source = self._control, await self._only_source(command)
+        control, target = self._control, _only_target(command, await self._control.targets(command))
+        (source,) = target.sources
         past = source.provider if origin is None else as_history(origin)
-        backfill = Backfill(command, past, source.provider, source.feed, self._reading.outlet, self._services)
-        subscribe = partial(self._send, replace(command, providers=(source.name,)))
-        reroute = partial(control.submit, partial(control.apply, [command.symbol]))
-        return await source.backfills.carry_out(backfill, count, subscribe, reroute)
-
-    async def _only_source(self, command: Subscribe) -> Source:
-        sources = await self._control._sources_listing(command)
-        if len(sources) != 1:
-            names = ", ".join(source.name for source in sources)
-            raise InputError(f"history joins one provider's bars; name one of {names} in providers")
-        return sources[0]
+        command = replace(command, providers=(source.name,))
+        if target.spec:  # Following its rolls settles which contract it stands for.
+            await self._send(replace(command, types=(EventType.ROLL,)))
+        resolved = replace(command, symbol=target.symbol)
+        backfill = Backfill(resolved, past, source.provider, source.feed, self._reading.outlet, self._services)
+        reroute = partial(control.submit, partial(control.apply, [target.symbol]))
+        return await source.backfills.carry_out(backfill, count, partial(self._send, command), reroute)
 
     async def _send(self, command: Command) -> ControlAck:
         if self._reading.outlet.closed:
             raise ClosedError(f"consumer {self.id!r} is closed")
         return await self._control.send(ControlMessage(self.clock.new_id(), self.id, command, self.clock.now()))
+
+
+def _only_target(command: Subscribe, targets: list[Target]) -> Target:
+    target, *others = targets
+    if others:
+        raise InputError(f"history is for one symbol, and {command.symbol} stands for {len(targets)}; name one")
+    if len(target.sources) > 1:
+        names = ", ".join(source.name for source in target.sources)
+        raise InputError(f"history joins one provider's bars; name one of {names} in providers")
+    return target
 
 
 def _several(names: Iterable[str] | None) -> tuple[str, ...]:

@@ -150,9 +150,6 @@ class ControlBus:
             while jobs or (jobs := self._jobs.take()):
                 jobs.pop().done.set()
 
-    async def _sources_listing(self, command: Subscribe) -> list[Source]:
-        return (await self.targets(command))[0].sources
-
     async def _vet(self, command: Subscribe) -> list[_Vetted]:
         return [await self._vet_target(command, target) for target in await self.targets(command)]
 
