@@ -53,6 +53,9 @@ class ContractFiles:
         if spec.roll_method is RollMethod.OPEN_INTEREST and not has_open_interest:
             raise InputError(f"{spec.symbol} rolls by open interest, which bars lack; add a DBN file of statistics")
         bars = {symbol: [own[start] for start in sorted(own)] for symbol, own in self._bars.items()}
+        has_volume = self._statistics or any(bar.volume for own in bars.values() for bar in own)
+        if spec.roll_method is RollMethod.VOLUME and not has_volume:
+            raise InputError(f"{spec.symbol} rolls by volume, and the bars have none")
         series = splice(spec, self._chain(spec, bars, warn), self.days, bars, self._statistics)
         if not series.bars:
             raise InputError(f"the files hold no bars of the contracts that {spec.symbol} stands for at their times")

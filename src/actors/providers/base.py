@@ -43,6 +43,7 @@ class Traits:
     backlog: bool = False  # Can outrun any reader, so consumers are lossless by default.
     finite: bool = False  # Returning from `run` is its end, not a failure.
     networked: bool = False  # Needs real time, so it cannot run beside a replay.
+    relayed: bool = False  # Another runtime has ordered, checked and numbered its events, notices included.
 
 
 class Provider(ABC):

@@ -252,7 +252,8 @@ class ControlBus:
             if key not in self.mergers:
                 name = f"merge {'+'.join(key.providers)}:{symbol}:{key.topic.type} #{self._table.version}"
                 name += f" {key.topic.setting}" if key.topic.setting else ""
-                merger = Merger(name, key, services.clock, services.telemetry, services.notice_numbers)
+                relayed = [provider for provider in key.providers if self._sources[provider].traits.relayed]
+                merger = Merger(name, key, services.clock, services.telemetry, services.notice_numbers, relayed)
                 self.mergers[key] = merger
                 self.merge_actors.add(Child(name, merger.run, depth=merger.inlet.mailbox.__len__))
             self.mergers[key].set_members([self.outlets[consumer_id] for consumer_id in consumer_ids])

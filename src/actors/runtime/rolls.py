@@ -68,7 +68,7 @@ class RollManager:
         ]
         resume_from = next((each.symbol for each in reversed(chain) if each.symbol in reached), None)
         # A recording's timers fire before its records of the same instant, and at expiry those are the last prices.
-        lag = int(any(source.provider.start_time is not None for source in self._sources.values()))
+        lag = int(any(source.traits.backlog for source in self._sources.values()))
         return Roller(spec, chain, days, now, resume_from=resume_from, lag=lag)
 
     def follow(self, roller: Roller) -> list[Roll]:

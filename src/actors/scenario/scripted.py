@@ -101,6 +101,9 @@ class Recorded(Scripted):
         self._feed = feed
         self._replay.prepare(feed)
 
+    async def resolve(self, name: str, feed: Feed) -> Sequence[str]:
+        return await self._replay.resolve(name, feed)
+
     async def check(self, symbol: str, feed: Feed) -> None:
         await self._replay.check(symbol, feed)
 
