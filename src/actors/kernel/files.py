@@ -6,6 +6,7 @@ import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import Decimal
+from itertools import chain
 from typing import Any
 
 from actors.kernel.errors import InputError
@@ -72,8 +73,14 @@ def read_toml(path: FilePath, *, max_bytes: int = MAX_CONFIG_BYTES) -> dict[str,
 def parse_toml(text: str) -> dict[str, Any]:
     """Unquoted fractions become Decimals, so a tick size typed as 0.01 is exactly 0.01."""
     try:
-        return tomllib.loads(text, parse_float=Decimal)
+        document = tomllib.loads(text, parse_float=Decimal)
     except RecursionError:
         raise InputError(f"nested more than {MAX_NESTING} levels deep") from None
     except (ValueError, ArithmeticError) as error:
         raise InputError(f"not valid TOML: {error}") from None
+    level: list[Any] = [document]
+    for _ in range(MAX_NESTING):
+        items = chain.from_iterable(each.values() if type(each) is dict else each for each in level)
+        if not (level := [item for item in items if type(item) in (dict, list)]):
+            return document
+    raise InputError(f"nested more than {MAX_NESTING} levels deep")
