@@ -55,6 +55,7 @@ from actors.runtime.runtime import Runtime, Status
 
 if TYPE_CHECKING:
     from actors.market.adjustment import adjust
+    from actors.market.series import Gap, find_gaps
 
 __all__ = [
     "ActorsError",
@@ -81,6 +82,7 @@ __all__ = [
     "Event",
     "EventType",
     "ExecReport",
+    "Gap",
     "Heartbeat",
     "InputError",
     "Integrity",
@@ -121,6 +123,7 @@ __all__ = [
     "UnknownSymbolError",
     "Unsubscribe",
     "adjust",
+    "find_gaps",
     "format_time",
     "from_json",
     "open_runtime",
@@ -130,4 +133,8 @@ __all__ = [
     "to_json",
 ]
 
-__getattr__ = lazy_exports(__name__, {"adjust": "market.adjustment"}, ("bridge", "cluster", "scenario", "testing"))
+__getattr__ = lazy_exports(
+    __name__,
+    {"adjust": "market.adjustment", "Gap": "market.series", "find_gaps": "market.series"},
+    ("bridge", "cluster", "scenario", "testing"),
+)

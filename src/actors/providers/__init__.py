@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from actors.providers.coinbase.provider import Coinbase
     from actors.providers.databento.provider import Databento
     from actors.providers.execution import Instruction, Link, NotFound, Rate, Timing, Venue, VenueReport
+    from actors.providers.history.events import History
+    from actors.providers.history.files import BarFile
     from actors.providers.kraken.provider import Kraken
     from actors.providers.paper import Faults, Paper, ScriptedVenue, Unreliable
     from actors.providers.recorder import Recorder
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Alpaca",
     "Backoff",
+    "BarFile",
     "Binance",
     "BinanceOrders",
     "BinanceUsdm",
@@ -34,6 +37,7 @@ __all__ = [
     "DepthChange",
     "Faults",
     "Feed",
+    "History",
     "Instruction",
     "Kraken",
     "Link",
@@ -59,12 +63,14 @@ __getattr__ = lazy_exports(
     __name__,
     {
         "Alpaca": "alpaca.provider",
+        "BarFile": "history.files",
         "Binance": "binance.provider",
         "BinanceOrders": "binance_orders",
         "BinanceUsdm": "binance.provider",
         "Coinbase": "coinbase.provider",
         "Databento": "databento.provider",
         "Faults": "paper",
+        "History": "history.events",
         "Instruction": "execution",
         "Kraken": "kraken.provider",
         "Link": "execution",
