@@ -18,7 +18,7 @@ PROGRAMS = [
 
 @pytest.mark.parametrize("code", PROGRAMS)
 def test_the_example_runs(code, tmp_path):
-    for folder in ("docs", "scenarios"):
+    for folder in ("docs", "scenarios", "tests"):
         (tmp_path / folder).symlink_to(ROOT / folder)
     (program := tmp_path / "example.py").write_text(code)
     result = subprocess.run([sys.executable, program], cwd=tmp_path, capture_output=True, text=True, check=False)

@@ -6,7 +6,8 @@ import sys
 import actors
 import actors.providers
 
-HEAVY = "cattrs coredis cryptography databento_dbn holidays httpx hypothesis prometheus_client psycopg rapidfuzz rich sqlite3 typer websockets"
+HEAVY = """cattrs coredis cryptography databento_dbn holidays httpx hypothesis prometheus_client psycopg rapidfuzz rich
+sqlite3 typer websockets"""
 
 
 def test_importing_loads_nothing_heavy():
