@@ -9,15 +9,24 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 import actors
-from actors.instruments import ContinuousSpec, ContractSpec, Registry, SymbolDefinition, SymbolInfo, open_store
+from actors.instruments import (
+    ContinuousSpec,
+    ContractSpec,
+    Registry,
+    SymbolDefinition,
+    SymbolInfo,
+    load_symbols,
+    open_store,
+)
 from actors.kernel.clock import SimulatedClock
-from actors.kernel.errors import InputError
+from actors.kernel.errors import InputError, OutageError
 from actors.kernel.times import DAY, HOUR, MINUTE, parse_time
 from actors.providers import Provider, Replay
 from actors.providers.paper import Paper
 from tests.futures.helpers import definitions, payloads, play
 from tests.support import dbn as make
 from tests.support.dbn import START
+from tests.support.places import ROOT
 
 EXPIRY = parse_time(make.EXPIRIES["ESH6"])
 
@@ -165,3 +174,41 @@ async def test_a_code_is_read_by_the_runtimes_clock(autojump_clock, year, name, 
     async with actors.open_runtime([Idle()], registry=registry, clock=clock) as runtime:
         await (bot := await runtime.consumer("bot")).subscribe(name)
         assert [each.symbol for each in bot.subscriptions] == [symbol]
+
+
+class OnDemand(Provider):
+    """Answers each book subscription with a snapshot, as a live venue does."""
+
+    name = "live"
+
+    async def run(self, feed):
+        self.feed = feed
+        while True:
+            for request in await feed.requests():
+                if request.action == "subscribe" and "BookUpdate" in request.types:
+                    await feed.emit(request.symbol, actors.BookSnapshot([("100", "1")]))
+
+
+class FlakyStore:
+    def __init__(self):
+        self.attempts = []
+
+    async def rolls(self, spec):
+        return []
+
+    async def save_rolls(self, spec, rolls):
+        self.attempts.append(rolls)
+        if len(self.attempts) == 1:
+            raise OutageError("the database is away")
+
+
+async def test_a_live_provider_is_moved_to_the_new_contract_even_while_the_store_is_away(autojump_clock):
+    registry, provider, store = load_symbols(ROOT / "scenarios/symbols/futures.toml"), OnDemand(), FlakyStore()
+    clock = SimulatedClock(EXPIRY - MINUTE)
+    async with actors.open_runtime([provider], registry=registry, store=store, clock=clock) as runtime:
+        await (bot := await runtime.consumer("bot")).subscribe("ES.c.0", types=["BookUpdate"])
+        events = [await bot.receive(), await bot.receive()]
+        assert [(each.symbol, each.ingest_ts) for each in events] == [("ESH6", EXPIRY - MINUTE), ("ESM6", EXPIRY)]
+        assert list(provider.feed.subscriptions) == ["ESM6"]
+        await clock.sleep(5)
+        assert [roll.to_symbol for (roll,) in store.attempts] == ["ESM6", "ESM6"]
