@@ -236,7 +236,7 @@ def test_ctrl_c_in_a_blocking_read_loses_nothing():
         assert [next(consumer).seq_provider for _ in range(3)] == [1, 2, 3]
 
 
-@pytest.mark.parametrize("host", BRIDGES)
+@pytest.mark.parametrize("host", HOSTS)
 def test_refusals_and_failures_arrive_as_themselves(host):
     async def program(runtime):
         consumer = await runtime.consumer("bot", caps=actors.Caps(position="0.5"))

@@ -17,6 +17,7 @@ from actors.runtime.consumer import Consumer
 from actors.runtime.control import ControlBus
 from actors.runtime.desk import Desk
 from actors.runtime.hours import MarketHours
+from actors.runtime.observing.lag import mailbox_age
 from actors.runtime.reading import ConsumerOverrunError, Reading
 from actors.runtime.services import Services
 
@@ -85,6 +86,10 @@ class Consumers:
 
     def depths(self) -> dict[str, int]:
         return {name: len(seat.reading.outlet.mailbox) + len(seat.reading.lane) for name, seat in self._seats.items()}
+
+    def ages(self) -> dict[str, float]:
+        now, seats = self._clock.now(), self._seats.items()
+        return {name: mailbox_age(now, seat.reading.outlet.mailbox, seat.reading.lane) for name, seat in seats}
 
     async def send_report(self, provider: str, update: Update) -> None:
         """A report that a feed relays, of an order that is not ours, goes to the lane of each of its subscribers."""

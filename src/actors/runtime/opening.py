@@ -15,6 +15,7 @@ from actors.pipeline.sequencer import Patience
 from actors.pipeline.telemetry import Telemetry
 from actors.providers.base import Provider
 from actors.providers.execution import Venue
+from actors.runtime.observing.logs import logging_telemetry
 from actors.runtime.runtime import Runtime
 from actors.runtime.services import Services
 
@@ -58,7 +59,7 @@ async def open_runtime(
         ends_with_recordings=clock is None,
     )
     try:
-        with _open_journal(journal, venues) as opened:
+        with _open_journal(journal, venues) as opened, logging_telemetry(services.telemetry):
             runtime = Runtime(feeds, venues, opened, services)
             async with trio.open_nursery() as nursery:
                 nursery.start_soon(runtime._run)

@@ -23,6 +23,7 @@ from actors.runtime.consumers import Consumers
 from actors.runtime.control import ControlBus
 from actors.runtime.desk import Desk
 from actors.runtime.hours import MarketHours
+from actors.runtime.observing.lag import ProviderLag, provider_lag
 from actors.runtime.services import Services
 from actors.runtime.source import Source
 from actors.runtime.views import ProviderView
@@ -41,6 +42,8 @@ class Status:
     routing_version: int
     tree: ActorStatus
     mailbox_depths: dict[str, int]  # By consumer.
+    mailbox_ages: dict[str, float]  # By consumer: the seconds that its oldest unread event has waited.
+    lag: dict[str, ProviderLag]  # By provider.
 
 
 class Runtime:
@@ -147,7 +150,9 @@ class Runtime:
         await self._set_halt(symbol, None)
 
     def status(self) -> Status:
-        return Status(self.clock.now(), self._services.table.version, self._root.status(), self._consumers.depths())
+        now, consumers = self.clock.now(), self._consumers
+        lag = {name: provider_lag(source.dispatcher.newest, now) for name, source in self._sources.items()}
+        return Status(now, self._services.table.version, self._root.status(), consumers.depths(), consumers.ages(), lag)
 
     async def finish(self) -> None:
         """Once every held event and open window has settled, ends each consumer's loop after its last event.
