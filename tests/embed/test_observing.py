@@ -15,7 +15,7 @@ from actors.kernel.clock import Clock
 from actors.pipeline.telemetry import Telemetry
 from actors.providers import Paper, Provider, Replay
 from actors.runtime.observing import logs
-from actors.runtime.observing.prometheus import serve_metrics
+from actors.runtime.prometheus import serve_metrics
 from tests.embed.helpers import HOSTS, Flood, run, swinging_market
 from tests.support.feeds import SYMBOL, trade
 

@@ -8,7 +8,6 @@ from typing import Annotated
 import trio
 import typer
 
-from actors.cli.app import EXIT_FAILED
 from actors.cli.output import JsonFlag, console, print_json, text
 from actors.cli.serving.log import open_log
 from actors.cli.serving.plan import Plan, open_plan
@@ -40,7 +39,7 @@ def serve(
     signals, log = Signals(settings.shutdown.timeout / SECOND), open_log(config, settings.logging, as_json=as_json)
     with signals.handled(), log, bots_output, open_plan(config, settings) as plan:
         went_well = trio.run(_run, plan, signals)
-    raise typer.Exit(0 if went_well else EXIT_FAILED)
+    raise typer.Exit(0 if went_well else 1)
 
 
 async def _run(plan: Plan, signals: Signals) -> bool:

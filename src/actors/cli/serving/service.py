@@ -11,8 +11,8 @@ from actors.kernel.decimals import plain
 from actors.kernel.files import naming
 from actors.kernel.times import SECOND
 from actors.orders.ledger import is_in_flight
-from actors.runtime.observing.prometheus import serve_metrics
 from actors.runtime.opening import open_runtime
+from actors.runtime.prometheus import serve_metrics
 from actors.runtime.runtime import Runtime
 
 _POLL_SECONDS = 0.02

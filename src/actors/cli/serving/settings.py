@@ -15,7 +15,7 @@ from actors.kernel.errors import InputError, brief, unknown
 from actors.kernel.files import naming, read_toml
 from actors.kernel.times import MILLISECOND, SECOND, Duration, parse_duration
 from actors.orders.checks import Caps
-from actors.runtime.observing.prometheus import DEFAULT_HOST, DEFAULT_PORT
+from actors.runtime.prometheus import DEFAULT_HOST, DEFAULT_PORT
 
 VERSION = 1
 

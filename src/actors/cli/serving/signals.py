@@ -8,8 +8,6 @@ from contextlib import contextmanager, suppress
 
 import trio
 
-from actors.cli.app import EXIT_FAILED
-
 LAST_SECONDS = 3.0  # After the shutdown's own time, to close the journal, the recording and the log.
 _FAREWELL_SECONDS = 0.2
 
@@ -19,7 +17,7 @@ class Signals:
         self.stop = trio.Event()
         self._token: trio.lowlevel.TrioToken | None = None
         self._received = False
-        self._watchdog = threading.Timer(timeout_seconds + LAST_SECONDS, _exit, [EXIT_FAILED, "could not stop in time"])
+        self._watchdog = threading.Timer(timeout_seconds + LAST_SECONDS, _exit, [1, "could not stop in time"])
         self._watchdog.daemon = True
 
     @contextmanager

@@ -1,1 +1,1 @@
-"""What an operator sees of a running runtime: lag, logs and Prometheus metrics."""
+"""What an operator sees of a running runtime: its lag and its log."""

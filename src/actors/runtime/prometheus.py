@@ -12,11 +12,10 @@ import trio
 from actors.kernel.errors import ConfigurationError, brief
 from actors.kernel.supervisor import ActorStatus
 from actors.model.telemetry import Metrics
+from actors.runtime.runtime import Runtime, Status
 
 if TYPE_CHECKING:
     from prometheus_client.metrics_core import Metric
-
-    from actors.runtime.runtime import Status
 
 DEFAULT_HOST, DEFAULT_PORT = "127.0.0.1", 9464
 
@@ -37,7 +36,7 @@ class Observable(Protocol):
 
     metrics: Metrics
 
-    def status(self) -> "Status": ...
+    def status(self) -> Status: ...
 
 
 @contextmanager
@@ -46,8 +45,6 @@ def serve_metrics(runtime: Observable, port: int = DEFAULT_PORT, host: str = DEF
 
     There is no authentication, so only this machine can reach it unless `host` says otherwise.
     """
-    from actors.runtime.runtime import Runtime
-
     try:
         from prometheus_client import CollectorRegistry, start_http_server
     except ImportError:
@@ -75,7 +72,7 @@ def serve_metrics(runtime: Observable, port: int = DEFAULT_PORT, host: str = DEF
 @attrs.frozen(eq=False)
 class _Collector:
     metrics: Metrics
-    status: Callable[[], "Status"]
+    status: Callable[[], Status]
 
     def collect(self) -> Iterator["Metric"]:
         status = self.status()
@@ -98,7 +95,7 @@ def _totals(metrics: Metrics, providers: list[str]) -> Iterator["Metric"]:
             yield CounterMetricFamily(f"actors_{name}", about, value=value)
 
 
-def _snapshot(status: "Status") -> Iterator["Metric"]:
+def _snapshot(status: Status) -> Iterator["Metric"]:
     yield _family("mailbox_depth", "Unread events.", "consumer", status.mailbox_depths)
     yield _family(
         "mailbox_age_seconds", "How long the oldest unread event has waited.", "consumer", status.mailbox_ages
