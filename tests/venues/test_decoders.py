@@ -121,8 +121,12 @@ def test_kraken_numbers_are_exact_and_padded():
 
 def test_a_candle_closes_when_the_next_begins_and_history_is_not_repeated():
     frames = kraken_candle(30), kraken_candle(30, "3"), kraken_candle(31), kraken_candle(30)
-    bars = [update.payload for update in decode("kraken", *frames)]
+    bars = [update.payload for update in decode("kraken", *(frame | {"type": "update"} for frame in frames))]
     assert [(bar.close, bar.closed) for bar in bars] == [(2, False), (3, False), (3, True), (2, False)]
+
+
+def test_a_candle_whose_end_was_missed_is_never_called_closed():
+    assert [update.payload.closed for update in decode("kraken", kraken_candle(30), kraken_candle(59))] == [False] * 2
 
 
 def test_a_usdm_entry_of_no_size_is_no_trade_and_no_gap():

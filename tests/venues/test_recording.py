@@ -2,7 +2,6 @@
 
 import json
 import signal
-import subprocess
 import sys
 from functools import partial
 
@@ -82,12 +81,12 @@ async def test_watch_prints_what_its_recording_replays_until_interrupted(tmp_pat
         options = ["--providers=binance,kraken", "--json", f"--record={path}", *urls(one, other)]
         with output.open("w") as file:
             command = [sys.executable, "-m", "actors", "watch", "BTC-USD", *options]
-            process = await trio.lowlevel.open_process(command, stdout=file, stderr=subprocess.DEVNULL)
+            process = await trio.lowlevel.open_process(command, stdout=file)
         try:
-            await until(lambda: output.read_text().count("BookSnapshot") == 2)
+            await until(lambda: output.read_text().count('"type":"BookSnapshot"') == 2)
             await one.disconnect()
             await other.trade("BTC-USD")
-            await until(lambda: output.read_text().count("BookSnapshot") == 3)
+            await until(lambda: output.read_text().count('"type":"BookSnapshot"') == 3)
         finally:
             process.send_signal(signal.SIGINT)
         assert await process.wait() == 0

@@ -130,6 +130,10 @@ async def test_tls_is_spoken_and_verified():
     authority.configure_trust(client)
     async with watching(BinanceStandIn("BTC-USDT"), "BTC-USDT", server_tls=server, tls=client) as bot:
         await bot.agrees("BTC-USDT")
+        await bot.venue.change("BTC-USDT", asks=[(price, "2") for price in range(2000, 9000)])  # Many TLS records.
+        await bot.agrees("BTC-USDT", depth=None)
+        await bot.venue.disconnect("close")
+        await bot.gets("BookSnapshot", 2)
     for kind in (BinanceStandIn, KrakenStandIn):  # By REST, and by WebSocket.
         with pytest.raises(OutageError, match="TLS certificate is not trusted"):
             async with watching(kind("BTC-USDT"), "BTC-USDT", server_tls=server):

@@ -15,10 +15,12 @@ class Candles:
     def __init__(self) -> None:
         self._open: dict[str, Bar] = {}
 
-    def offer(self, bars: dict[str, list[Bar]], ts: int, out: list[Update]) -> None:
+    def offer(self, bars: dict[str, list[Bar]], ts: int, out: list[Update], *, is_snapshot: bool) -> None:
         """Takes one frame's candles by symbol, none of them marked as closed."""
         for symbol, arrived in bars.items():
             before = current = self._open.get(symbol)
+            if is_snapshot and current and all(bar.start > current.start for bar in arrived):
+                current = None  # We were away too long to learn how it ended.
             for bar in sorted(arrived, key=attrgetter("start")):
                 if current and bar.start > current.start:
                     out.append(Update(EventType.KLINE_SUMMARY, symbol, replace(current, closed=True), ts))

@@ -76,11 +76,10 @@ class Decoder(ABC):
     ) -> None:
         """What was missed while unsubscribed is no gap, but a book cannot be trusted across it."""
         for symbol in filter(None, map(self.symbols.get, raw_symbols)):
-            if kind is _BOOK:
-                self._starting_over.add(symbol)
             if not subscribes:
                 self._paused.add((symbol, kind))
                 if kind is _BOOK:
+                    self._starting_over.add(symbol)
                     out.append(Update(kind, symbol, DepthIntegrity(DepthIntegrityKind.STALE, "unsubscribed"), ts))
                 continue
             if kind is _BOOK:

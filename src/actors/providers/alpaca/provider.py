@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import ClassVar, Unpack
 from urllib.parse import urlsplit
@@ -11,14 +11,17 @@ import msgspec
 
 from actors.instruments import AssetClass, ProviderSymbol, SymbolDefinition, SymbolInfo, SymbolStatus
 from actors.kernel.errors import ConfigurationError, InputError, OutageError, unknown
-from actors.model.events import EventType
+from actors.model.events import Event, EventType
 from actors.providers.alpaca import frames
 from actors.providers.alpaca.decoder import AlpacaDecoder, failure, split_frame
 from actors.providers.decoder import DECODE_ERRORS
+from actors.providers.feed import Feed
+from actors.providers.history.alpaca import alpaca_history
 from actors.providers.live.dialect import Dialect, Listing, Message, Sources, Stream, by_channel, encode, read_answer
 from actors.providers.live.provider import LiveOptions, LiveProvider
 from actors.providers.transport.budget import CONNECTS, MESSAGES, REQUESTS, Limit
 from actors.providers.transport.endpoint import check_url, with_path
+from actors.providers.transport.rest import RestClient
 from actors.providers.transport.websocket import WebSocket
 from actors.sessions import SessionSchedule, schedule_for
 
@@ -41,13 +44,13 @@ class AlpacaDialect(Dialect):
     def __init__(self, key: str, secret: str, feed: str, trading_url: str) -> None:
         self._key, self._secret, self._feed, self._trading_url = key, secret, feed, trading_url
 
-    async def listings(self, sources: Sources) -> list[Listing]:
+    async def listings(self, sources: Sources) -> Iterable[Listing]:
         if self._feed == "test":
             return [Listing("FAKEPACA", "FAKEPACA")]
         async with sources.open_rest(self._trading_url) as rest:
             answer = await rest.get("/v2/assets", {"status": "active", "asset_class": "us_equity"})
         hours = schedule_for("XNYS")
-        return [_listing(asset, hours) for asset in read_answer(rest, answer, list[frames.Asset])]
+        return (_listing(asset, hours) for asset in read_answer(rest, answer, list[frames.Asset]))
 
     def spell(self, symbol: str) -> str:
         return symbol.upper()
@@ -77,6 +80,11 @@ class AlpacaDialect(Dialect):
     def messages(self, subscribes: bool, streams: Sequence[Stream]) -> Iterator[Message]:
         symbols = {channel: [each.raw_symbol for each in part] for channel, part in by_channel(streams).items()}
         yield Message(encode({"action": "subscribe" if subscribes else "unsubscribe", **symbols}), streams)
+
+    async def history(
+        self, rest: RestClient, raw_symbol: str, symbol: str, bar_length: int, count: int, feed: Feed
+    ) -> Sequence[Event]:
+        return await alpaca_history(rest, raw_symbol, symbol, bar_length, count, feed, data_feed=self._feed)
 
     def probe(self, streams: Sequence[Stream]) -> str:
         """Subscribing again changes nothing, and is acknowledged."""
@@ -112,7 +120,6 @@ class Alpaca(LiveProvider):
         usual = "https://paper-api.alpaca.markets" if key.startswith("PK") else "https://api.alpaca.markets"
         trading_url = check_url(trading_url or options.get("rest_url") or usual, "the REST URL", "http", "https")
         super().__init__(AlpacaDialect(key, secret, feed, trading_url), **options)
-        self._feed_name = feed
 
 
 def _read_replies(text: str) -> list[frames.Other]:

@@ -1,16 +1,18 @@
 """Binance Spot and USD-M: what we send them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from itertools import count
 from typing import ClassVar, Literal, Unpack
 from urllib.parse import urlsplit
 
 from actors.instruments import InstrumentClass, SymbolStatus, reference_pair
 from actors.kernel.errors import ConfigurationError, InputError, unknown
-from actors.model.events import EventType
+from actors.model.events import Event, EventType
 from actors.providers.binance import frames
 from actors.providers.binance.decoder import SpotDecoder, UsdmDecoder
+from actors.providers.feed import Feed
+from actors.providers.history.binance import binance_history
 from actors.providers.live.dialect import Dialect, Listing, Message, Sources, Stream, encode, read_answer
 from actors.providers.live.provider import LiveOptions, LiveProvider
 from actors.providers.transport.budget import CONNECTS, MESSAGES, REQUESTS, Limit
@@ -51,7 +53,7 @@ class SpotDialect(Dialect):
             raise ConfigurationError(unknown("trade stream", trades, ("trade", "aggTrade")))
         if candles not in _CANDLES.split():
             raise ConfigurationError(f"{name} has no candles of {candles!r}; choose from {_CANDLES}")
-        self._name, self._ids = name, count(1)
+        self._name, self._ids = name, itertools.count(1)
         self._depths = [limit for limit in depths if limit <= depth]
         self._channels = {
             EventType.BOOK_UPDATE: _DEPTH,
@@ -61,14 +63,14 @@ class SpotDialect(Dialect):
             EventType.KLINE_SUMMARY: f"kline_{candles}",
         }
 
-    async def listings(self, sources: Sources) -> list[Listing]:
+    async def listings(self, sources: Sources) -> Iterable[Listing]:
         async with sources.open_rest(None) as rest:
             answer = await rest.get(f"{self.api}/exchangeInfo", weight=self.reference_weight)
         info = read_answer(rest, answer, frames.ExchangeInfo)
         for rule in info.rate_limits:
             if (rule.rate_limit_type, rule.interval, rule.interval_num) == ("REQUEST_WEIGHT", "MINUTE", 1):
                 rest.endpoint.budget.set_limit(REQUESTS, _weight_limit(rule.limit))
-        return list(map(self._listing, info.symbols))
+        return map(self._listing, info.symbols)
 
     def spell(self, symbol: str) -> str:
         return symbol.replace("-", "").upper()
@@ -99,6 +101,12 @@ class SpotDialect(Dialect):
             each for each in self._depths if budget.affords(REQUESTS, waiting * self.depth_weights[each], now)
         )
         return await self._fetch_depth(rest, raw_symbol, next(affordable, _SHALLOWEST_SNAPSHOT))
+
+    async def history(
+        self, rest: RestClient, raw_symbol: str, symbol: str, bar_length: int, count: int, feed: Feed
+    ) -> Sequence[Event]:
+        futures = self.instrument_class is InstrumentClass.PERPETUAL
+        return await binance_history(rest, raw_symbol, symbol, bar_length, count, feed, futures=futures)
 
     async def sample(self, rest: RestClient, streams: Sequence[Stream]) -> object:
         if stream := next((each for each in streams if each.channel in (_DEPTH, _QUOTES)), None):

@@ -132,7 +132,7 @@ class CoinbaseDecoder(Decoder):
         for each in (candle for item in frame.events for candle in item.candles):
             if symbol := self.symbols.get(each.product_id):
                 bars.setdefault(symbol, []).append(_bar(each))
-        self._candles.offer(bars, ts, out)
+        self._candles.offer(bars, ts, out, is_snapshot=any(item.type == "snapshot" for item in frame.events))
 
 
 def _time_of(frame: frames.Frame) -> int | None:

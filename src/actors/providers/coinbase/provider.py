@@ -1,6 +1,6 @@
 """Coinbase Advanced Trade: what we send it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import ClassVar, Unpack
 
@@ -30,10 +30,10 @@ class CoinbaseDialect(Dialect):
     symbols_per_connection = 30
     opening = (encode({"type": "subscribe", "channel": "heartbeats"}),)  # Without them, a quiet connection is closed.
 
-    async def listings(self, sources: Sources) -> list[Listing]:
+    async def listings(self, sources: Sources) -> Iterable[Listing]:
         async with sources.open_rest(None) as rest:
             answer = await rest.get("/api/v3/brokerage/market/products")
-        return list(map(_listing, read_answer(rest, answer, frames.Products).products))
+        return map(_listing, read_answer(rest, answer, frames.Products).products)
 
     def spell(self, symbol: str) -> str:
         return symbol.upper()

@@ -1,6 +1,7 @@
 """One Kraken book's number formats, depth and checksum."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from zlib import crc32
 
 import attrs
@@ -8,7 +9,7 @@ import attrs
 from actors.kernel.decimals import plain, to_decimal
 from actors.kernel.errors import InputError, brief
 from actors.kernel.limits import MAX_DECIMAL_EXPONENT
-from actors.model.levels import Levels, LevelText
+from actors.model.levels import NO_LEVELS, Levels, LevelText
 from actors.model.updates import BookRules
 from actors.providers.kraken.frames import Level
 
@@ -25,15 +26,16 @@ class Checksum:
 
     def __call__(self, bids: Sequence[LevelText], asks: Sequence[LevelText]) -> str:
         if asks != self._asks:
-            self._asks, self._asks_crc = asks, crc32(_digits(asks))
+            self._asks, self._asks_crc = asks, crc32(b"".join(map(_digits, asks)))
         if bids != self._bids:
-            self._bids, self._bid_digits = bids, _digits(bids)
+            self._bids, self._bid_digits = bids, b"".join(map(_digits, bids))
         return str(crc32(self._bid_digits, self._asks_crc))
 
 
-def _digits(levels: Sequence[LevelText]) -> bytes:
+@lru_cache(maxsize=8192)
+def _digits(level: LevelText) -> bytes:
     """Without leading zeros, whichever side of the point they are on, and without the point."""
-    return "".join([price.lstrip("0.") + quantity.lstrip("0.") for price, quantity in levels]).replace(".", "").encode()
+    return (level[0].lstrip("0.") + level[1].lstrip("0.")).replace(".", "").encode()
 
 
 @attrs.define
@@ -52,6 +54,8 @@ class BookFormat:
         self.quantity_places = quantity if isinstance(quantity, int) else self.quantity_places
 
     def levels(self, levels: Sequence[Level]) -> Levels:
+        if not levels:
+            return NO_LEVELS
         price_places, quantity_places = self.price_places, self.quantity_places
         return Levels([(_pad(each.price, price_places), _pad(each.qty, quantity_places)) for each in levels])
 

@@ -131,7 +131,7 @@ class KrakenDecoder(Decoder):
         for each in frame.data:
             if symbol := self.symbols.get(each.symbol):
                 bars.setdefault(symbol, []).append(_bar(each))
-        self._candles.offer(bars, ts, out)
+        self._candles.offer(bars, ts, out, is_snapshot=frame.type == "snapshot")
 
 
 def _bar(candle: frames.Candle) -> Bar:

@@ -88,6 +88,7 @@ class Tickers(Struct, tag_field="channel", tag="ticker", gc=False):
 
 class Candles(Struct, tag_field="channel", tag="ohlc", gc=False):
     data: list[Candle]
+    type: str = "update"
 
 
 class Reference(Struct, tag_field="channel", tag="instrument"):

@@ -1,6 +1,6 @@
 """Kraken: what we send it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from itertools import count
@@ -55,15 +55,15 @@ class KrakenDialect(Dialect):
             "ohlc": {"interval": minutes},
         }
 
-    async def listings(self, sources: Sources) -> list[Listing] | None:
+    async def listings(self, sources: Sources) -> Iterable[Listing] | None:
         """The socket's own list is better, since it follows changes of precision. REST serves where a URL is given."""
         if self._prefers_rest:
             with suppress(StatusError):
                 async with sources.open_rest(None) as rest:
                     answer = read_answer(rest, await rest.get("/0/public/AssetPairs"), frames.RestPairs)
-                return [_listing(_as_pair(pair)) for pair in answer.result.values() if pair.wsname]
+                return (_listing(_as_pair(pair)) for pair in answer.result.values() if pair.wsname)
         pairs = await sources.listen(Stream("instrument"))
-        return None if pairs is None else list(map(_listing, pairs.values()))
+        return None if pairs is None else map(_listing, list(pairs.values()))
 
     def spell(self, symbol: str) -> str:
         return symbol.upper().replace("-", "/")

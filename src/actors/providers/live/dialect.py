@@ -1,16 +1,17 @@
 """What a venue must say about its protocol."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import attrs
 import msgspec
 
 from actors.instruments import SymbolDefinition
-from actors.kernel.errors import OutageError
-from actors.model.events import EventType
+from actors.kernel.errors import InputError, OutageError
+from actors.model.events import Event, EventType
 from actors.providers.decoder import DECODE_ERRORS, Decoder
+from actors.providers.feed import Feed
 from actors.providers.transport.budget import Limit
 from actors.providers.transport.rest import Response, RestClient
 from actors.providers.transport.websocket import WebSocket
@@ -59,8 +60,8 @@ class Dialect(ABC):
     fetches_snapshots: ClassVar[bool] = False  # By REST. Otherwise, subscribing anew brings one.
 
     @abstractmethod
-    async def listings(self, sources: Sources) -> list[Listing] | None:
-        """Everything that the venue lists, or None if this server does not say."""
+    async def listings(self, sources: Sources) -> Iterable[Listing] | None:
+        """Everything that the venue lists, best made lazily, or None if this server does not say."""
 
     @abstractmethod
     def spell(self, symbol: str) -> str:
@@ -92,6 +93,12 @@ class Dialect(ABC):
     async def fetch_snapshot(self, rest: RestClient, raw_symbol: str, waiting: int) -> Response:
         """`waiting` counts the books that need one, this one included."""
         raise NotImplementedError
+
+    async def history(
+        self, rest: RestClient, raw_symbol: str, symbol: str, bar_length: int, count: int, feed: Feed
+    ) -> Sequence[Event]:
+        """See `Provider.history`."""
+        raise InputError(f"provider {feed.name!r} has no history to backfill from")
 
     async def sample(self, rest: RestClient, streams: Sequence[Stream]) -> object:
         """Something by REST that cannot change without one of `streams` saying so, or None."""

@@ -47,6 +47,11 @@ class Link:
     _has_updates: bool = attrs.field(default=False, init=False)  # Since the REST check last looked.
     _is_publishing: bool = attrs.field(default=False, init=False)
 
+    @property
+    def raw_symbols(self) -> set[str]:
+        """Those that take up room, which they do until the venue has been told to drop them."""
+        return {stream.raw_symbol for stream in (*self.wanted, *self._told)} - {""}
+
     def add(self, stream: Stream) -> None:
         self.wanted[stream] = None
         self._bell.ring()

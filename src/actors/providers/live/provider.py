@@ -1,6 +1,7 @@
 """The provider that every live venue is."""
 
 import ssl
+from collections.abc import Sequence
 from typing import TypedDict
 
 import attrs
@@ -9,7 +10,7 @@ import trio
 from actors.kernel.backoff import Backoff
 from actors.kernel.errors import ConfigurationError
 from actors.kernel.times import SECOND, to_duration
-from actors.model.events import EVERY_SYMBOL, EventType
+from actors.model.events import EVERY_SYMBOL, Event, EventType
 from actors.model.payloads import ConnectionStatus, Heartbeat
 from actors.model.updates import Update
 from actors.providers.base import Provider
@@ -92,6 +93,11 @@ class LiveProvider(Provider):
     async def listing(self, symbol: str) -> Listing:
         """What the venue lists under `symbol`, with the errors of a subscription. It needs a running runtime."""
         return await self._reference.accept(symbol)
+
+    async def history(self, symbol: str, bar_length: int, count: int, feed: Feed) -> Sequence[Event]:
+        listing = await self.listing(symbol)
+        async with self._open_rest() as rest:
+            return await self._dialect.history(rest, listing.raw_symbol, symbol, bar_length, count, feed)
 
     async def run(self, feed: Feed) -> None:
         if not self._scope.cancel_called:

@@ -1,5 +1,8 @@
 """A venue's listings, loaded at the first subscription, and the way from our symbols to its own."""
 
+from collections.abc import Iterator
+from itertools import islice
+
 import trio
 
 from actors.instruments import SymbolStatus
@@ -12,7 +15,7 @@ from actors.providers.live.dialect import Dialect, Listing, Sources
 from actors.providers.transport.endpoint import StatusError
 
 _RELOAD_AFTER = MINUTE  # A symbol that we do not know may have been listed since.
-_DEFINITIONS_PER_TURN = 50
+_LISTINGS_PER_TURN = 20
 
 
 class Reference:
@@ -46,14 +49,18 @@ class Reference:
         if listings is None:
             self._notice("the server gives no list of its symbols, so they go unchecked")
         else:
-            definitions = [listing.definition for listing in listings if listing.definition]
-            for start in range(0, len(definitions), _DEFINITIONS_PER_TURN):
-                self._feed.registry.add(definitions[start : start + _DEFINITIONS_PER_TURN])
-                await trio.lowlevel.checkpoint()
-            self._by_raw_symbol = {listing.raw_symbol: listing for listing in listings}
-            self._by_symbol = {listing.symbol: listing for listing in listings}
-            self._is_listed = True
+            await self._register(iter(listings))
         self._loaded_at = self._feed.clock.now()
+
+    async def _register(self, listings: Iterator[Listing]) -> None:
+        """A few at a time, since there are thousands and other venues may be streaming."""
+        by_raw_symbol: dict[str, Listing] = {}
+        while some := list(islice(listings, _LISTINGS_PER_TURN)):
+            self._feed.registry.add([listing.definition for listing in some if listing.definition])
+            by_raw_symbol.update((listing.raw_symbol, listing) for listing in some)
+            await trio.lowlevel.checkpoint()
+        self._by_raw_symbol, self._is_listed = by_raw_symbol, True
+        self._by_symbol = {listing.symbol: listing for listing in by_raw_symbol.values()}
 
     def _find(self, symbol: str) -> Listing | None:
         if raw_symbol := self._mapped(symbol):

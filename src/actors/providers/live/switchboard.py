@@ -151,9 +151,7 @@ class Switchboard:
     def _link_with_room(self, stream: Stream) -> Link | None:
         """A symbol's streams stay together, so that they arrive in the venue's order."""
         self._links = [link for link in self._links if not link.retired]
-        loads = {
-            link: {each.raw_symbol for each in link.wanted} - {""} for link in self._links if link.route == stream.route
-        }
+        loads = {link: link.raw_symbols for link in self._links if link.route == stream.route}
         homes = [link for link, symbols in loads.items() if stream.raw_symbol in symbols]
         homes += [link for link, symbols in loads.items() if len(symbols) < self._dialect.symbols_per_connection]
         return homes[0] if homes else None

@@ -4,6 +4,8 @@ The websockets library does the handshake, control frames, fragments and all tha
 nearly all of the traffic, are cut out of the buffer here: that is several times faster than its general parser.
 """
 
+import logging
+
 from websockets.client import ClientProtocol
 from websockets.frames import DATA_OPCODES, Frame
 from websockets.http11 import Response
@@ -15,11 +17,12 @@ from actors.kernel.limits import MAX_FRAME_BYTES
 _WHOLE_TEXT = 0x81
 _END_OF_HEADERS = b"\r\n\r\n"
 _MAX_HEADER_BYTES = 2**16
+_NO_LOG = logging.Logger(__name__, logging.CRITICAL)  # Outside the tree: at DEBUG, the library would log our keys.
 
 
 class Framing:
     def __init__(self, url: str) -> None:
-        self.protocol = ClientProtocol(parse_uri(url), max_size=MAX_FRAME_BYTES)
+        self.protocol = ClientProtocol(parse_uri(url), max_size=MAX_FRAME_BYTES, logger=_NO_LOG)
         self.response: Response | None = None
         self.ending: str | None = None  # Why no more messages will come.
         self._buffer = bytearray()

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import ExitStack, asynccontextmanager, suppress
 from typing import TYPE_CHECKING
 
 import trio
@@ -10,13 +10,13 @@ import trio
 from actors.kernel.errors import OutageError, sole
 from actors.providers.transport.budget import CONNECTS
 from actors.providers.transport.endpoint import Endpoint, UnreachableError
+from actors.providers.transport.pipe import Pipe
 
 if TYPE_CHECKING:
     from actors.providers.transport.framing import Framing
 
 READ_AHEAD_BYTES = 4 * 2**20
-_CHUNK_BYTES = 64 * 1024
-_STREAM_ERRORS = (trio.BrokenResourceError, trio.ClosedResourceError, OSError)
+_PIPE_ERRORS = (trio.ClosedResourceError, OSError)
 
 
 class WebSocket:
@@ -26,9 +26,9 @@ class WebSocket:
     that is held up nor a stalled event loop is taken for a silent peer.
     """
 
-    def __init__(self, endpoint: Endpoint, stream: trio.abc.Stream, framing: "Framing") -> None:
+    def __init__(self, endpoint: Endpoint, pipe: Pipe, framing: "Framing") -> None:
         self.quiet_seconds = 0.0  # How long `receive` has waited for a message.
-        self._endpoint, self._stream, self._framing = endpoint, stream, framing
+        self._endpoint, self._pipe, self._framing = endpoint, pipe, framing
         self._silent_seconds = 0.0  # The same for any byte at all.
         self._backlog: deque[list[str]] = deque()
         self._backlog_bytes = 0
@@ -63,8 +63,8 @@ class WebSocket:
 
     async def _read(self) -> None:
         try:
-            data = await self._stream.receive_some(_CHUNK_BYTES)
-        except _STREAM_ERRORS:
+            data = await self._pipe.receive()
+        except _PIPE_ERRORS:
             data = b""
         framing, self._silent_seconds = self._framing, 0.0
         if messages := framing.receive(data):
@@ -77,12 +77,12 @@ class WebSocket:
 
     async def _flush(self) -> bool:
         """Shielded, since half a frame would ruin the connection."""
-        with trio.move_on_after(self._endpoint.timeout, shield=True), suppress(*_STREAM_ERRORS):
+        with trio.move_on_after(self._endpoint.timeout, shield=True), suppress(*_PIPE_ERRORS):
             async with self._sending:
                 if data := self._framing.outgoing():
-                    await self._stream.send_all(data)
+                    await self._pipe.send(data)
             return True
-        await trio.aclose_forcefully(self._stream)
+        self._pipe.close()
         return False
 
     async def _keep_alive(self, silence: float) -> None:
@@ -127,10 +127,10 @@ class WebSocket:
             raise UnreachableError(f"cannot reach {endpoint.venue} at {endpoint.host}: {framing.ending}")
 
     async def _say_goodbye(self) -> None:
-        with trio.move_on_after(0.2, shield=True), suppress(*_STREAM_ERRORS):
+        with trio.move_on_after(0.2, shield=True), suppress(*_PIPE_ERRORS):
             if self._framing.is_open and not self._sending.locked():
                 self._framing.protocol.send_close(1000)
-                await self._stream.send_all(self._framing.outgoing())
+                await self._pipe.send(self._framing.outgoing())
 
     def _lost(self, reason: str) -> OutageError:
         return OutageError(f"lost {self._endpoint.venue} at {self._endpoint.host}: {reason}")
@@ -150,7 +150,7 @@ async def open_websocket(endpoint: Endpoint, *, silence: float = 20.0) -> AsyncI
         failure = sole(group)
     finally:
         await socket._say_goodbye()
-        await trio.aclose_forcefully(socket._stream)
+        socket._pipe.close()
     raise failure
 
 
@@ -161,20 +161,16 @@ async def _connect(endpoint: Endpoint) -> WebSocket:
     framing = Framing(endpoint.url)
     address = framing.protocol.uri
     tls = endpoint.tls_context() if address.secure else None
-    stream: trio.abc.Stream | None = None
     try:
-        with trio.move_on_after(endpoint.timeout):
-            stream = await trio.open_tcp_stream(address.host, address.port)
+        with trio.move_on_after(endpoint.timeout), ExitStack() as on_failure:
+            pipe = await Pipe.connect(address.host, address.port)
+            on_failure.callback(pipe.close)
             if tls:
-                stream = trio.SSLStream(stream, tls, server_hostname=address.host, https_compatible=True)
-                await stream.do_handshake()
-            socket = WebSocket(endpoint, stream, framing)
+                await pipe.start_tls(tls, address.host)
+            socket = WebSocket(endpoint, pipe, framing)
             await socket._shake_hands()
-            stream = None  # It is the socket's to close now.
+            on_failure.pop_all()
             return socket
-        raise endpoint.unreachable(None)
-    except _STREAM_ERRORS as error:
+    except _PIPE_ERRORS as error:
         raise endpoint.unreachable(error) from None
-    finally:
-        if stream:
-            await trio.aclose_forcefully(stream)
+    raise endpoint.unreachable(None)
