@@ -1,4 +1,4 @@
-"""A scenario's outcome for people: its timeline, and a diff for each failed expectation."""
+"""A scenario's outcome for people: its steps, its timeline, and what went wrong."""
 
 import attrs
 from msgspec.structs import replace
@@ -9,10 +9,13 @@ from actors.cli.wording import payload_line, telemetry_line
 from actors.kernel.times import DAY, MILLISECOND, MINUTE, SECOND
 from actors.model.events import Event, EventType
 from actors.model.telemetry import TelemetryEvent, TelemetryType
-from actors.scenario.expectations import Mismatch
+from actors.scenario.format import Scenario
+from actors.scenario.outcome import Outcome
 from actors.scenario.transcript import Line
+from actors.scenario.writing import action_text
 
 _SHOWN_AT_EACH_END = 100
+_MOST_STEPS_SHOWN = 30
 _STYLES = {EventType.INTEGRITY: "yellow", EventType.DEPTH_INTEGRITY: "yellow", EventType.EXEC_REPORT: "green"}
 
 
@@ -29,10 +32,21 @@ def print_timeline(out: Console, transcript: list[Line]) -> None:
     out.print(timeline)
 
 
-def print_mismatch(out: Console, mismatch: Mismatch) -> None:
-    out.print(text(f"{mismatch.title} (- expected, + got)", "bold"), soft_wrap=True)
-    for line in mismatch.diff:
-        out.print(text(f"  {line}", {"-": "red", "+": "green"}.get(line[0], "dim")), soft_wrap=True)
+def print_steps(out: Console, scenario: Scenario) -> None:
+    if 0 < len(scenario.steps) <= _MOST_STEPS_SHOWN:
+        steps = table(">at", "who", "step")
+        for step in scenario.steps:
+            steps.add_row(text(_elapsed(step.at)), text(step.provider or step.consumer or ""), text(action_text(step)))
+        out.print(steps)
+
+
+def print_problems(out: Console, outcome: Outcome) -> None:
+    for mismatch in outcome.mismatches:
+        out.print(text(f"{mismatch.title} (- expected, + got)", "bold"), soft_wrap=True)
+        for line in mismatch.diff:
+            out.print(text(f"  {line}", {"-": "red", "+": "green"}.get(line[0], "dim")), soft_wrap=True)
+    for failure in outcome.failures:
+        out.print(text(failure.title, "bold"), text(failure.detail), sep="\n", soft_wrap=True)
 
 
 def _is_echo(line: Line) -> bool:

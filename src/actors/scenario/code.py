@@ -21,6 +21,10 @@ _PACKAGE = Path(__file__).parents[1]
 _NOT_THE_USERS = (f"{_PACKAGE}{os.sep}", f"{Path(trio.__file__).parent}{os.sep}", "<frozen ")
 
 
+class FrozenRun(BaseException):
+    """For a watchdog on real time to raise into a run that has stopped making progress."""
+
+
 class Code:
     """One run's view of the code in a folder. Each run imports it anew, so no state passes from seed to seed."""
 
@@ -69,7 +73,7 @@ class Code:
             raise InputError(f"there is no file {file}")
         try:
             return self._execute(file.resolve()) if file.is_file() else importlib.import_module(name)
-        except (Exception, SystemExit) as error:
+        except (Exception, SystemExit, FrozenRun) as error:
             if isinstance(error, ModuleNotFoundError) and f"{name}.".startswith(f"{error.name}."):
                 raise InputError(f"there is no module {name!r} in {self._folders[0]}, nor is one installed") from None
             where = f" at {place}" if (place := place_of(error)) else ""

@@ -50,6 +50,11 @@ class Emitter:
         return Update(kind, symbol, payload, now, seq, first_seq, None if unique_id is None else str(unique_id))
 
 
+def stream_of(emit: Table) -> tuple[str, EventType]:
+    """For a table whose keys are in lower case."""
+    return emit["symbol"], _types_named(emit["type"])[0].stream
+
+
 def _types_named(name: object) -> tuple[EventType, Any]:
     if name == "DepthChange":
         return EventType.BOOK_UPDATE, DepthChange

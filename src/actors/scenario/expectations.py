@@ -29,6 +29,7 @@ class Mismatch:
 
     title: str
     diff: list[str]
+    index: int  # Of the expectation, from 0.
 
 
 def check_patterns(expectation: Expectation) -> None:
@@ -62,7 +63,7 @@ def mismatches(
             subject = (
                 f"telemetry {expectation.telemetry}" if expectation.telemetry else f"consumer {expectation.consumer}"
             )
-            found.append(Mismatch(f"expect[{index}], {subject}", diff))
+            found.append(Mismatch(f"expect[{index}], {subject}", diff, index - 1))
     return found
 
 

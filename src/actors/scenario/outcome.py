@@ -35,6 +35,7 @@ class Outcome:
     metrics: Metrics
     results: dict[str, Any]  # What each consumer's bot returned.
     positions: dict[str, dict[tuple[str, str], Decimal]]  # By consumer, then provider and symbol.
+    checked: int = 0  # How many expectations were.
     mismatches: list[Mismatch] = attrs.Factory(list)
     failures: list[Failure] = attrs.Factory(list)
 

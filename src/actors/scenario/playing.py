@@ -10,11 +10,11 @@ import trio
 
 from actors.kernel.errors import ClosedError, describe, sole
 from actors.kernel.files import naming
-from actors.kernel.times import MILLISECOND, SECOND, format_duration
+from actors.kernel.times import DAY, MILLISECOND, SECOND, format_duration
 from actors.runtime.consumer import Consumer
 from actors.runtime.reading import ConsumerOverrunError
 from actors.runtime.runtime import Bot
-from actors.scenario.code import place_of, users_traceback, waiting_places
+from actors.scenario.code import FrozenRun, place_of, users_traceback, waiting_places
 from actors.scenario.format import Step
 from actors.scenario.outcome import Failure
 from actors.scenario.scripted import Recorded
@@ -22,6 +22,7 @@ from actors.scenario.stage import POLL_SECONDS, Stage
 from actors.scenario.watching import Counts
 
 RECOVERY = (POLL_SECONDS + 30) * SECOND  # After trouble with orders, time to ask and be answered.
+_NEVER_SETTLES = 1000 * DAY
 
 
 class Play:
@@ -111,24 +112,30 @@ class Play:
             if BaseExceptionGroup("", [error]).subgroup((trio.Cancelled, KeyboardInterrupt)):
                 raise
             if not (isinstance(error, ClosedError) and self.stage.logs[name].ended_at):  # That is how `receive` ends.
+                what = f"froze the run: {error}" if isinstance(error, FrozenRun) else f"raised {_summary(error)}"
                 identity = (type(error).__name__, name, place_of(error))
-                self._fail(Failure(f"bot {name!r} raised {_summary(error)}", users_traceback(error), identity, error))
+                self._fail(Failure(f"bot {name!r} {what}", users_traceback(error), identity, error))
             return None
 
     async def _watch_for_stuck_bots(self) -> None:
         """A bot that has read all its events and runs on, for a timer of its own perhaps, is simply stopped."""
         logs, patience = self.stage.logs, self.stage.scenario.patience
-        while True:
+        pause = patience
+        while pause < _NEVER_SETTLES or pause == patience:
             before = {name: log.counts() for name, log in logs.items()}
             had_ended = {name for name, log in logs.items() if log.ended_at}
             now, was_finished = self._clock.now(), self.finished_at is not None
             excuses = [max(log.busy_until, log.stalled_until) for log in logs.values()]
-            await self._clock.sleep_until(max([now, *excuses]) + patience)
+            await self._clock.sleep_until(max([now, *excuses]) + pause)
             if self.finished_at and had_ended.issuperset(self._tasks):
                 self._scope.cancel()
             for name in self._tasks:
                 if name in self._bots and not (logs[name].ended_at or (logs[name].waiting and not was_finished)):
                     self._check_progress(name, before[name])
+            # A long merge window is a good reason for silence, so the runtime gets ever longer.
+            is_silent = all(log.counts() == before[name] for name, log in logs.items())
+            pause = 2 * pause if is_silent and not self.finished_at else patience
+        self._fail(Failure("the runtime never settled after the last step", "", ("unsettled",)))
 
     def _check_progress(self, name: str, before: Counts) -> None:
         after = self.stage.logs[name].counts()

@@ -1,7 +1,8 @@
 """Plays a scenario through a real runtime, on virtual time, and judges the run."""
 
 import traceback
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 import attrs
 import trio
@@ -14,7 +15,8 @@ from actors.kernel.simulation import DEFAULT_START, simulate
 from actors.kernel.times import SECOND
 from actors.runtime.opening import open_runtime
 from actors.runtime.runtime import Bot
-from actors.scenario.code import Code, place_of, users_traceback
+from actors.scenario.audit import audit
+from actors.scenario.code import Code, FrozenRun, place_of, users_traceback
 from actors.scenario.expectations import mismatches
 from actors.scenario.format import Holds, Scenario
 from actors.scenario.outcome import Failure, Outcome
@@ -26,10 +28,6 @@ from actors.scenario.synthetic import with_markets_spelt_out
 Invariant = Callable[[Outcome], object]
 
 
-class FrozenRun(BaseException):
-    """For a watchdog on real time to raise into a run that has stopped making progress."""
-
-
 @attrs.define
 class Runner:
     """Runs scenarios with some code of the caller's own: `bots` by consumer id, and further `invariants`."""
@@ -37,31 +35,46 @@ class Runner:
     bots: Mapping[str, Bot] = attrs.Factory(dict)
     invariants: Sequence[Invariant] = ()
     _play: Play | None = attrs.field(default=None, init=False)
-    _runs: int = attrs.field(default=0, init=False)
+    _turns: int = attrs.field(default=0, init=False)  # Odd while the user's code may be running.
 
     def run(self, scenario: Scenario, seed: int | None = None) -> Outcome:
         """The same scenario and seed give the same outcome in any process."""
         seed = scenario.seed if seed is None else seed
         code, self._play = Code(scenario.home), None
-        self._runs += 1
         with naming(scenario.path), code.running(seed):
-            bots, invariants = self._load(scenario, code)
+            with self._users_turn():
+                bots, invariants = self._load(scenario, code)
             play = self._simulate(with_markets_spelt_out(scenario), seed, bots)
             stage = play.stage
             outcome = Outcome(seed, stage.transcript, stage.runtime.metrics, play.results, play.positions)
-            outcome.failures.extend(play.failures)
-            if not outcome.failures:
-                outcome.failures.extend(filter(None, (_check(invariant, outcome) for invariant in invariants)))
-                unchecked = () if seed == scenario.seed else (Holds.OWN_SEED,)
-                outcome.mismatches.extend(mismatches(scenario.expect, stage.transcript, unchecked))
-        return outcome
+            if failures := play.failures or list(audit(stage, outcome)):
+                return attrs.evolve(outcome, failures=failures)
+            with self._users_turn():
+                failures = [failure for invariant in invariants if (failure := _check(invariant, outcome))]
+        unchecked = () if seed == scenario.seed else (Holds.OWN_SEED,)
+        return attrs.evolve(
+            outcome,
+            failures=failures,
+            checked=sum(expectation.holds not in unchecked for expectation in scenario.expect),
+            mismatches=mismatches(scenario.expect, stage.transcript, unchecked),
+        )
 
-    def progress(self) -> tuple[int, ...]:
-        """Stays the same only while the run in hand gets nowhere."""
-        if (play := self._play) is None:
-            return (self._runs,)
+    def progress(self) -> tuple[int, ...] | None:
+        """Stays the same only while the run in hand gets nowhere. None while no code of the user's can be running."""
+        if self._turns % 2 == 0:
+            return None
+        if (play := self._play) is None or not trio.lowlevel.in_trio_run():
+            return (self._turns,)
         reads = sum(log.market_reads for log in play.stage.logs.values())
-        return self._runs, play.steps_done, reads, play.stage.clock.now()
+        return self._turns, play.steps_done, reads, play.stage.clock.now()
+
+    @contextmanager
+    def _users_turn(self) -> Iterator[None]:
+        self._turns += 1
+        try:
+            yield
+        finally:
+            self._turns += 1
 
     def _load(self, scenario: Scenario, code: Code) -> tuple[dict[str, Bot], list[Invariant]]:
         bots, invariants = dict(self.bots), list(self.invariants)
@@ -79,7 +92,8 @@ class Runner:
         starts = [each.recorded_from for each in providers.values() if isinstance(each, Recorded)]
         start = min(filter(None, starts), default=DEFAULT_START) if scenario.start is None else scenario.start
         try:
-            simulate(lambda clock: self._perform(scenario, providers, bots, clock), seed=seed, start=start)
+            with self._users_turn():
+                simulate(lambda clock: self._perform(scenario, providers, bots, clock), seed=seed, start=start)
         except (Exception, BaseExceptionGroup, FrozenRun) as raised:
             error = sole(raised)
             if self._play is None or BaseExceptionGroup("", [error]).subgroup((InputError, KeyboardInterrupt)):

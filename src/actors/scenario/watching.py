@@ -35,6 +35,19 @@ class Log:
             None  # Taken when a stall began, and kept here so that a cancelled read loses nothing.
         )
 
+    @property
+    def read_everything(self) -> bool:
+        return self.ended_at is not None and not self.closed
+
+    def follows_since(self, provider: str, symbol: str, kind: EventType) -> int | None:
+        """When it first subscribed to this stream, unmerged."""
+        for time, subscriptions in self.subscribed:
+            if any(
+                (each.providers, each.symbol) == ((provider,), symbol) and kind in each.types for each in subscriptions
+            ):
+                return time
+        return None
+
     def counts(self) -> Counts:
         return Counts(self.market_reads, self.report_reads, len(self.orders))
 
