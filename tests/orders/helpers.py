@@ -9,7 +9,9 @@ from actors.kernel.clock import SimulatedClock
 from actors.kernel.simulation import DEFAULT_START
 from actors.providers import Provider, Traits
 from actors.providers.paper import ScriptedVenue
+from tests.support.places import ROOT
 
+EXAMPLE = ROOT / "docs" / "examples" / "quoting_bot.py"
 SYMBOL = "BTC-USDT"
 BUY = {"symbol": SYMBOL, "side": "Buy", "price": "100", "quantity": "10"}
 

@@ -1,5 +1,6 @@
 import json
 import logging
+import runpy
 import time
 import traceback
 from contextlib import asynccontextmanager, suppress
@@ -21,7 +22,7 @@ from actors.providers.binance_orders.session import Allowance, Session
 from actors.providers.binance_orders.signing import Credentials
 from actors.providers.execution import Instruction, Timing
 from actors.providers.transport.budget import RateBudget
-from tests.orders.helpers import BUY, SYMBOL
+from tests.orders.helpers import BUY, EXAMPLE, SYMBOL, Market
 from tests.orders.loopback import KEY, SECRET, LoopbackBinance, RefusalError
 
 SUBSCRIBE = "userDataStream.subscribe.signature"
@@ -84,6 +85,21 @@ async def test_a_last_cancel_is_sent_before_the_runtime_stops(server, monkeypatc
         orders = [await resting(bot) for _ in range(5)]
         await bot.cancel_all()
     assert [bot.order(order.client_order_id).state for order in orders] == ["CANCELLED"] * 5
+
+
+async def test_the_example_bot_runs_on_real_time_with_real_orders(server):
+    market, venue = Market(), BinanceOrders(KEY, SECRET, name="a", ws_url=server.url, timing=Timing(send_within=60))
+    server.on_place = server.fill
+    async with actors.open_runtime([market, venue]) as runtime:
+        runtime.start_bot(runpy.run_path(EXAMPLE)["bot"], await runtime.consumer("bot"))
+        with trio.fail_after(60):
+            while len(server.orders) < 2:
+                await market.feed.emit(SYMBOL, actors.BookSnapshot([("99", "1")], [("101", "1")]))
+                await trio.sleep(0.01)
+    assert [(each.params["side"], each.params["price"]) for each in server.orders[:2]] == [
+        ("BUY", "99"),
+        ("SELL", "101"),
+    ]
 
 
 async def test_fees_add_up_from_the_stream(server):

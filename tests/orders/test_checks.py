@@ -213,6 +213,12 @@ async def test_a_request_a_continuous_symbol_and_the_rounding_helpers(autojump_c
         assert bot.round_price("BANDS", "7.1", "down") == 7
 
 
+async def test_a_continuous_symbol_that_a_recording_lists_trades_under_that_name(autojump_clock):
+    async with trading() as (runtime, bot):
+        runtime.market.symbols = ["ES.c.0"]
+        assert (await place(bot, symbol="ES.c.0")).symbol == "ES.c.0"
+
+
 async def test_the_venue_must_be_clear(autojump_clock):
     for venues, words in [([], "no venue takes orders"), ([ScriptedVenue("a"), ScriptedVenue("b")], "a or b")]:
         async with actors.open_runtime([Market(), *venues]) as runtime:

@@ -11,12 +11,11 @@ from actors import BboQuote, BookSnapshot, BookUpdate, DepthIntegrity, Trade
 from actors.kernel.simulation import simulate
 from actors.providers import Replay
 from actors.providers.paper import Paper
-from tests.orders.helpers import SYMBOL, Market, history, numbers, place, reports, trading
-from tests.support.places import ROOT, shared_data
+from tests.orders.helpers import EXAMPLE, SYMBOL, Market, history, numbers, place, reports, trading
+from tests.support.places import shared_data
 
 BOOK = BookSnapshot([("99", "5"), ("98", "5")], [("101", "2"), ("102", "3"), ("104", "1")])
 MARKET = {"order_type": "Market", "price": None}
-EXAMPLE = ROOT / "docs" / "examples" / "quoting_bot.py"
 
 
 async def fills(bot):
@@ -121,6 +120,14 @@ async def test_without_prices_a_market_order_is_rejected_and_a_limit_order_waits
         await place(bot, "o2", price=103, quantity=1)
         await runtime.market.emit(BOOK)
         assert await fills(bot) == [(101, 1)]
+
+
+async def test_a_loop_stays_open_for_an_order_sent_as_the_data_ends(autojump_clock):
+    async with trading(Paper("a", latency="1s")) as (runtime, bot):
+        await runtime.market.emit(BOOK)
+        await place(bot, price=101)
+        await runtime.finish()
+        assert [event.payload.state async for event in bot] == ["ACK", "PARTIAL"]
 
 
 def test_two_bots_at_one_instant_get_the_same_fills_under_every_schedule():

@@ -118,6 +118,7 @@ class BadNetwork(RuleBasedStateMachine):
             return
         self.faults, positions = Faults(), defaultdict(Decimal)
         self.time_passes(90, saves=True)
+        self.at_most_one_venue_order_for_each_client_id()
         self.states_only_advance_and_quantities_add_up()
         for (owner, name), order in self.accepted.items():
             history, truth = self.heard[owner, name], self.truth.get(order.wire_id)
@@ -136,6 +137,22 @@ class BadNetwork(RuleBasedStateMachine):
 
 
 TestBadNetwork = BadNetwork.TestCase
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_long_busy_walk(seed):
+    """Hypothesis favours short runs with few orders, which seldom get one message to overtake three others."""
+    machine, chance = BadNetwork(), Random(seed)
+    machine.start(seed)
+    for number in range(200):
+        terms = {"side": chance.choice(["Buy", "Sell"]), "price": chance.randint(98, 102), "time_in_force": "GTC"}
+        machine.submit("x", f"o{number}", quantity=chance.randint(1, 9), **terms)
+        machine.market_trades(chance.choice([97, 103]), chance.randint(1, 4))
+        machine.cancel("x", f"o{number - chance.randrange(8)}")
+        machine.time_passes(chance.randint(1, 3), saves=chance.random() < 0.5)
+        if chance.random() < 0.2:
+            machine.crash()
+    machine.teardown()
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -21,6 +21,7 @@ from actors.runtime.control import ControlBus
 from actors.runtime.desk import Desk as Desk
 from actors.runtime.hours import MarketHours
 from actors.runtime.reading import Reading
+from actors.runtime.source import Source
 
 MAX_UNREAD_REPORTS = 10_000
 _REQUIRED_FIELDS = ("symbol", "side", "quantity")
@@ -164,7 +165,7 @@ class Trader:
         if account.reported - account.delivered >= MAX_UNREAD_REPORTS:
             raise errors.BacklogError(f"{self._consumer_id!r} has {MAX_UNREAD_REPORTS:,} unread reports; read them")
         request = replace(asked, symbol=self._contract(asked.symbol))
-        if is_continuous(request.symbol):
+        if is_continuous(request.symbol) and not self._is_recorded(request):
             raise errors.SymbolNotTradingError(f"{request.symbol} stands for no contract yet; subscribe to it first")
         link, definition = self._desk.link(request.provider), self._definition(request.provider, request.symbol)
         holding = account.holdings.get((request.provider, request.symbol)) or Holding()
@@ -207,12 +208,20 @@ class Trader:
             pass
         return name
 
+    def _is_recorded(self, order: OrderRequest) -> bool:
+        """A recording may list a continuous symbol under its own name, with no contracts behind it."""
+        source = self._source(order.provider)
+        return source is not None and order.symbol in getattr(source.provider, "symbols", ())
+
+    def _source(self, provider: str) -> Source | None:
+        return self._control.source(provider) if provider in self._control.provider_names else None
+
     def _market_price(self, order: OrderRequest) -> Decimal | None:
         """The best price on the side that the order would meet."""
-        if order.provider not in self._control.provider_names:
+        source = self._source(order.provider)
+        if source is None or (top := source.dispatcher.top(order.symbol)) is None:
             return None
-        top = self._control.source(order.provider).dispatcher.top(order.symbol)
-        return None if top is None else top.ask_price if order.side is Side.BUY else top.bid_price
+        return top.ask_price if order.side is Side.BUY else top.bid_price
 
     def _trace_id(self) -> str | None:
         return self._reading.last.event_id if self._reading.last else None
