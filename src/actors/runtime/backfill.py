@@ -62,7 +62,7 @@ class Backfill:
     def __init__(
         self, command: Subscribe, source: History, live: Provider, feed: Feed, outlet: Outlet, services: Services
     ) -> None:
-        self.name = f"backfill {outlet.name}:{command.symbol} #{next(services.notice_numbers)}"
+        self.name = f"backfill {outlet.name}:{command.symbol} #{services.clock.new_id()}"
         self.outlet, self.topic = outlet, Topic(EventType.BAR, (command.bar_length, command.empty_bars))
         self.inlet = _Inlet(self.name, Mailbox(1), services.telemetry, services.notice_numbers, on_bars=self._on_bars)
         self.is_routed = False
@@ -152,7 +152,7 @@ class Backfill:
         if isinstance(item, Bar):
             self._count += 1
             return Event(self._origin, self.symbol, EventType.HISTORICAL_BAR, item, self._count, now, now, version)
-        number = next(self._services.notice_numbers)
+        number = self._services.notice_numbers.next(self._feed.name, self.symbol)
         return Event(self._feed.name, self.symbol, EventType.INTEGRITY, item, number, now, now, version)
 
 

@@ -52,6 +52,7 @@ class Source:
         name, traits, clock, telemetry = self.name, self.traits, services.clock, services.telemetry
         inbox, buffers = Mailbox[Update](DISPATCH_CAPACITY), services.supervisor(f"{name} buffers")
         self._intake = Intake(name, traits.numbering, traits.first_seq, services.patience, inbox, buffers, telemetry)
+        self._intake.gate.relayed = traits.relayed
         self.dispatcher = Dispatcher(Dispatch(self._surroundings()), inbox, clock)
         report = partial(send_report, name)
         self.feed = Feed(name, clock, services.registry, telemetry, self._intake, self._demand, report, may_run_ahead)
@@ -74,7 +75,8 @@ class Source:
         forgotten = interrupted if self.traits.on_demand else []
         for kind in forgotten:
             self._intake.forget(symbol, kind)
-        self._hours.follow(self.name, symbol, self.dispatcher.inbox if Topic(EventType.SESSION) in routes else None)
+        keeps_hours = Topic(EventType.SESSION) in routes and not self.traits.relayed
+        self._hours.follow(self.name, symbol, self.dispatcher.inbox if keeps_hours else None)
         routes = self.backfills.divert(symbol, routes)
         return lambda dispatch, now: dispatch.reroute(symbol, routes, forgotten, now)
 
@@ -94,6 +96,7 @@ class Source:
             on_session=partial(self._hours.note, self.name),
             on_frozen=self._intake.on_frozen,
             request_snapshot=self._demand.request_snapshot,
+            relayed=self.traits.relayed,
         )
 
     def _make_collector(self, symbol: str, topic: Topic) -> TradeCollector:
