@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from actors.kernel.clock import Clock
 from actors.kernel.errors import ActorsError, ClosedError, ConfigurationError, InputError, OutageError
 from actors.kernel.lazy import lazy_exports
-from actors.kernel.supervisor import EscalationError
+from actors.kernel.supervisor import ActorStatus, EscalationError
 from actors.kernel.times import format_time, parse_time, to_datetime
 from actors.model.books import (
     BookSide,
@@ -49,6 +49,7 @@ from actors.model.telemetry import Metrics, Severity, TelemetryEvent, TelemetryT
 from actors.orders import Caps, OrderRefusedError, Rounding, round_to_step
 from actors.providers.base import UnknownSymbolError
 from actors.runtime.consumer import Consumer
+from actors.runtime.observing.lag import ProviderLag
 from actors.runtime.opening import open_runtime
 from actors.runtime.reading import ConsumerOverrunError
 from actors.runtime.runtime import Runtime, Status
@@ -56,8 +57,10 @@ from actors.runtime.runtime import Runtime, Status
 if TYPE_CHECKING:
     from actors.market.adjustment import adjust
     from actors.market.series import Gap, find_gaps
+    from actors.runtime.prometheus import serve_metrics
 
 __all__ = [
+    "ActorStatus",
     "ActorsError",
     "AdjustmentFactor",
     "Bar",
@@ -101,6 +104,7 @@ __all__ = [
     "OrderState",
     "OrderType",
     "OutageError",
+    "ProviderLag",
     "Roll",
     "RollKind",
     "Rounding",
@@ -129,12 +133,18 @@ __all__ = [
     "open_runtime",
     "parse_time",
     "round_to_step",
+    "serve_metrics",
     "to_datetime",
     "to_json",
 ]
 
 __getattr__ = lazy_exports(
     __name__,
-    {"adjust": "market.adjustment", "Gap": "market.series", "find_gaps": "market.series"},
+    {
+        "adjust": "market.adjustment",
+        "Gap": "market.series",
+        "find_gaps": "market.series",
+        "serve_metrics": "runtime.prometheus",
+    },
     ("bridge", "cluster", "scenario", "testing"),
 )

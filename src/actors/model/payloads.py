@@ -1,6 +1,7 @@
 """Market data payloads other than books. A `timestamp` is the venue's own time, where it gives one."""
 
 from decimal import Decimal
+from typing import Any
 
 from msgspec import Struct
 from msgspec.structs import force_setattr
@@ -13,7 +14,7 @@ from actors.model.fields import settle_decimals
 from actors.model.orders import Side
 
 _ZERO = Decimal(0)
-_TINY, _HUGE = Decimal(1).scaleb(-MAX_DECIMAL_EXPONENT), Decimal(1).scaleb(MAX_DECIMAL_EXPONENT)
+_LEAST, _MOST = -MAX_DECIMAL_EXPONENT, MAX_DECIMAL_EXPONENT
 
 
 class Trade(Struct, frozen=True, gc=False):
@@ -185,14 +186,10 @@ def bar_size_name(length: int) -> str:
     return next((f"{length // size}{unit}" for unit, size in units if length % size == 0), format_duration(length))
 
 
-def _are_ordinary(price: object, quantity: object) -> bool:
+def _are_ordinary(price: Any, quantity: Any) -> bool:
     """The quick test that nearly all real values pass. The rest get the full check."""
     try:
-        return (
-            type(price) is Decimal
-            and type(quantity) is Decimal
-            and _TINY <= price < _HUGE
-            and _TINY <= quantity < _HUGE
-        )
-    except ArithmeticError:  # NaN cannot be compared.
+        is_number: bool = price.is_finite() and quantity.is_finite() and not quantity.is_signed()
+    except AttributeError:  # Not Decimals.
         return False
+    return is_number and _LEAST <= price.adjusted() <= _MOST and _LEAST <= quantity.adjusted() <= _MOST

@@ -21,15 +21,18 @@ class Dispatcher:
         self.inbox = inbox
         self.quotes, self.top = dispatch.quotes, dispatch.top  # Immutable values, so any task may ask.
         self.newest: Update | None = None  # For status reports.
-        self._commands = Mailbox[tuple[Command, trio.Event]](_COMMAND_CAPACITY, inbox.bell)
+        self._commands = Mailbox[tuple[Command, bool, trio.Event]](_COMMAND_CAPACITY, inbox.bell)
         self._dispatch = dispatch
         self._clock = clock
         self._sender = Sender(inbox.bell)
 
-    def ask(self, command: Command) -> trio.Event:
-        """Runs `command` in the actor's task, ahead of waiting data. Wait for the event before asking again."""
+    def ask(self, command: Command, *, after_data: bool = False) -> trio.Event:
+        """Runs `command` in the actor's task. Wait for the event before asking again.
+
+        It goes ahead of waiting data, unless `after_data` has that sent first, however full the outlets are.
+        """
         done = trio.Event()
-        self._commands.put([(command, done)])
+        self._commands.put([(command, after_data, done)])
         return done
 
     async def run(self) -> None:
@@ -49,7 +52,9 @@ class Dispatcher:
             await self._clock.wait(self.inbox.bell, dispatch.deadline if held_until is None else held_until)
 
     def _serve_commands(self, now: int) -> None:
-        for command, done in self._commands.take():
+        for command, after_data, done in self._commands.take():
+            while after_data and (updates := self.inbox.take()):
+                self._dispatch.process(updates, now)
             command(self._dispatch, now)
             done.set()
         self._send(now)

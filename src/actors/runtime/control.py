@@ -124,17 +124,18 @@ class ControlBus:
         for symbol in symbols:
             self._update_mergers(symbol)
         contracts = self._rolls.retarget(symbols)
-        acks = []
+        acks, is_roll = [], bool(news) and only is None
         for name, source in self._sources.items():
             routes = {symbol: self._routes(name, symbol) for symbol in (*symbols, *contracts)}
             commands: list[Command] = []
-            if news and only is None:
+            if is_roll:
                 commands += [partial(_close_unrouted, symbol, routes[symbol]) for symbol in dict.fromkeys(contracts)]
             for symbol, rolls in (news or {}).items():
                 outlets = [each for each in routes[symbol].get(_ROLLS, ()) if only in (None, each.name)]
                 commands.append(partial(_announce, rolls, outlets))
             commands += [source.set_routes(symbol, own) for symbol, own in routes.items()]
-            acks.append(source.dispatcher.ask(partial(_obey, self._table.version, commands)))
+            # What came in before a roll belongs to the old routes.
+            acks.append(source.dispatcher.ask(partial(_obey, self._table.version, commands), after_data=is_roll))
         for ack in acks:
             await ack.wait()
 
