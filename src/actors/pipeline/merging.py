@@ -38,7 +38,7 @@ class MergeWindow:
     def offer(self, event: Event, now: int) -> None:
         if event.type is EventType.DEPTH_INTEGRITY:
             self._forget_book(event.provider)
-            self._emit(event)
+            self._emit(replace(event, merge_id=self._new_id(event.emit_ts)))  # It is about the merged copy alone.
             return
         self.expire(event.emit_ts)
         # What another runtime relays always comes after its ingest time, so it counts from when it got here.
@@ -66,10 +66,13 @@ class MergeWindow:
     def _open(self, now: int) -> None:
         self.deadline = now + self._key.window
         self._windows += 1
+        self._merge_id = self._new_id(now)
+        self._metrics.merge_windows_opened += 1
+
+    def _new_id(self, now: int) -> str:
         key = self._key
         settings = f"{key.window}/{key.max_events}/{key.close_when_complete:d}"
-        self._merge_id = f"{self._name}:{key.symbol}:{key.topic.type}:{settings}:{now}:{self._windows}"
-        self._metrics.merge_windows_opened += 1
+        return f"{self._name}:{key.symbol}:{key.topic.type}:{settings}:{now}:{self._windows}"
 
     def _keep(self, event: Event) -> None:
         provider = event.provider
