@@ -161,6 +161,14 @@ async def test_reports_go_to_their_owner_alone_with_the_trace_of_what_it_read(au
         ]
 
 
+async def test_an_order_that_no_event_led_to_has_a_trace_of_its_own(autojump_clock):
+    async with trading() as (runtime, bot):
+        notes, order = runtime.telemetry(), await place(bot)
+        runtime.venue.reply("o1", "ACK")
+        traces = [notes.receive_nowait().trace_id, notes.receive_nowait().trace_id, (await reports(bot))[0].trace_id]
+        assert traces == [order.wire_id] * 3
+
+
 async def test_many_fills_for_a_blocked_consumer_all_arrive_once_and_in_order(autojump_clock):
     async with trading(consumer={"capacity": 1}) as (runtime, bot):
         await place(bot, quantity=20_000)

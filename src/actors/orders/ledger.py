@@ -99,7 +99,8 @@ class Ledger:
         # A client id comes back only after an hour, so with the time it names one order for ever.
         identity = repr((request.consumer_id, request.client_order_id, now))
         wire_id = blake2b(identity.encode(), digest_size=16).hexdigest()
-        order = Order(**asdict(replace(request, timestamp=now)), wire_id=wire_id, send_by=send_by, updated_at=now)
+        request = replace(request, timestamp=now, trace_id=request.trace_id or wire_id)
+        order = Order(**asdict(request), wire_id=wire_id, send_by=send_by, updated_at=now)
         self._store(None, order)
         return order
 
