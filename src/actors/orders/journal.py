@@ -30,6 +30,7 @@ CREATE TABLE cursors (consumer TEXT PRIMARY KEY, reported INTEGER NOT NULL, deli
 CREATE TABLE positions (
     consumer TEXT, provider TEXT, symbol TEXT, quantity TEXT NOT NULL, PRIMARY KEY (consumer, provider, symbol)
 );
+CREATE TABLE notes (name TEXT PRIMARY KEY, body TEXT NOT NULL);
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {VERSION};
 COMMIT;
@@ -91,6 +92,7 @@ class Journal:
                 self._select_reports(consumer_id, delivered, reported - delivered)  # Damage shows now, not later.
             for consumer_id, provider, symbol, quantity in select("SELECT * FROM positions"):
                 saved.positions[consumer_id, provider, symbol] = to_decimal(quantity, "position")
+            saved.notes.update(select("SELECT * FROM notes"))
         return saved
 
     def write(self, changes: Changes) -> None:
@@ -131,6 +133,7 @@ class Journal:
         write("INSERT OR REPLACE INTO cursors VALUES (?, ?, ?)", cursors)
         positions = [(*key, plain(quantity)) for key, quantity in changes.positions.items()]
         write("INSERT OR REPLACE INTO positions VALUES (?, ?, ?, ?)", positions)
+        write("INSERT OR REPLACE INTO notes VALUES (?, ?)", changes.notes.items())
 
     def _drop_spent(self, changes: Changes) -> None:
         write = self._database.executemany

@@ -60,9 +60,10 @@ class Changes:
     cursors: dict[str, Cursor] = attrs.Factory(dict)
     positions: dict[tuple[str, str, str], Decimal] = attrs.Factory(dict)  # By consumer, provider and symbol.
     forgotten: list[str] = attrs.Factory(list)
+    notes: dict[str, str] = attrs.Factory(dict)
 
     def __bool__(self) -> bool:
-        return bool(self.orders or self.reports or self.cursors or self.positions or self.forgotten)
+        return bool(self.orders or self.reports or self.cursors or self.positions or self.forgotten or self.notes)
 
     def then(self, later: "Changes") -> "Changes":
         return Changes(
@@ -71,6 +72,7 @@ class Changes:
             self.cursors | later.cursors,
             self.positions | later.positions,
             self.forgotten + later.forgotten,
+            self.notes | later.notes,
         )
 
 
@@ -80,6 +82,7 @@ class Ledger:
     def __init__(self, saved: Changes) -> None:
         self.orders: dict[str, Order] = {}  # By wire id.
         self.accounts: defaultdict[str, Account] = defaultdict(Account)
+        self.notes = dict(saved.notes)  # What else must last as long as the orders do.
         self.unsaved = Changes()
         self._finished: deque[tuple[int, str]] = deque()
         for consumer_id, cursor in saved.cursors.items():
@@ -103,6 +106,19 @@ class Ledger:
         order = Order(**asdict(request), wire_id=wire_id, send_by=send_by, updated_at=now)
         self._store(None, order)
         return order
+
+    def adopt(self, order: Order) -> bool:
+        """Takes in an order from another runtime's ledger, unless an open one has its client id."""
+        if is_free := order.client_order_id not in self.accounts[order.consumer_id].open:
+            self._store(None, order)
+        return is_free
+
+    def set_position(self, consumer_id: str, provider: str, symbol: str, position: Decimal) -> None:
+        self.accounts[consumer_id].holdings[provider, symbol].position = position
+        self.unsaved.positions[consumer_id, provider, symbol] = position
+
+    def note(self, name: str, text: str) -> None:
+        self.notes[name] = self.unsaved.notes[name] = text
 
     def withdraw(self, wire_id: str) -> None:
         """Undoes `add`, for an order that could not be journalled."""

@@ -56,6 +56,10 @@ class Tracker:
             self._ask(order)
 
     @property
+    def ledger(self) -> Ledger:
+        return self._ledger
+
+    @property
     def deadline(self) -> int:
         return self._timers[0][0] if self._timers else NEVER
 
@@ -70,6 +74,12 @@ class Tracker:
         self._schedule(order.wire_id, order.send_by + 1)
         if order.cancel_requested:
             self.cancel(order, now)
+
+    def adopt(self, order: Order) -> None:
+        """Follows an order that the venue has from an earlier run, of which the journal knows nothing."""
+        if self._ledger.adopt(order) and order.is_open:
+            self._watch(order)
+            self._ask(order)
 
     def cancel(self, order: Order, now: int) -> None:
         if ("place", order.wire_id) in self._outbox:

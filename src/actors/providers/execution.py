@@ -74,6 +74,9 @@ class Venue(ABC):
     def check(self, order: OrderRequest) -> None:  # noqa: B027
         """Raises an `OrderRefusedError` for an order that this venue could never take."""
 
+    async def admit(self, consumer_id: str) -> None:  # noqa: B027
+        """Called before a bot gets its consumer, maybe while `run` is down."""
+
     def rates(self, definition: SymbolDefinition | None) -> Sequence[Rate]:
         """The limits that an order for this symbol counts against."""
         per_second = definition.orders_per_second if definition else None

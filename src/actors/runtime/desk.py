@@ -52,7 +52,7 @@ class _Lane:
 
 @attrs.define(eq=False)
 class _Submission:
-    wire_id: str
+    wire_id: str | None  # None only waits for the journal.
     done: trio.Event = attrs.Factory(trio.Event)
     error: ActorsError | None = None
 
@@ -108,13 +108,26 @@ class Desk:
         now = self._clock.now()
         send_by = now + nanoseconds(self.links[request.provider].venue.timing.send_within)
         order = self.ledger.add(request, min(send_by, request.deadline or NEVER), now)
-        self._submissions.append(submission := _Submission(order.wire_id))
+        await self._await_journal(_Submission(order.wire_id))
+        return order
+
+    @property
+    def is_durable(self) -> bool:
+        return self._journal is not None and self._journal.on_disk
+
+    async def flush(self) -> None:
+        """Returns once all that the ledger holds is in the journal."""
+        if self._stopped:
+            raise ClosedError("the runtime has stopped")
+        await self._await_journal(_Submission(None))
+
+    async def _await_journal(self, submission: _Submission) -> None:
+        self._submissions.append(submission)
         self._bell.ring()
         with trio.CancelScope(shield=True):
             await submission.done.wait()
         if submission.error:
             raise submission.error
-        return order
 
     def cancel(self, order: Order) -> Order:
         """A cancel does not wait for the journal, so that a full disk cannot keep an order alive."""
@@ -209,6 +222,9 @@ class Desk:
                 self._release(submission)
 
     def _release(self, submission: _Submission) -> None:
+        if submission.wire_id is None:
+            submission.done.set()
+            return
         order = self.ledger.orders[submission.wire_id]
         link = self.links[order.provider]
         self._notify(TelemetryType.ORDER_SUBMITTED, order, None)
@@ -220,7 +236,8 @@ class Desk:
 
     def _refuse(self, submissions: list[_Submission], kind: type[ActorsError], reason: str) -> None:
         for submission in submissions:
-            self.ledger.withdraw(submission.wire_id)
+            if submission.wire_id is not None:
+                self.ledger.withdraw(submission.wire_id)
             submission.error = kind(reason)
             submission.done.set()
 

@@ -20,6 +20,7 @@ class VenueLink:
     def __init__(self, venue: Venue, tracker: Tracker, services: Services, markets: Markets, desk: Bell) -> None:
         self.venue, self.tracker = venue, tracker
         self.clock, self.registry = services.clock, services.registry
+        self.telemetry = services.telemetry
         self.throttle = Throttle(venue.name)
         self._markets, self._desk = markets, desk
         self._views: dict[str, MarketView] = {}

@@ -110,6 +110,12 @@ class Runtime:
             consumer_id, capacity=capacity, max_stall=stall, lossless=lossless, manual=acknowledge == "manual"
         )
         consumer.caps = caps or Caps()
+        try:
+            for link in self._desk.links.values():
+                await link.venue.admit(consumer_id)
+        except BaseException:
+            consumer._close()
+            raise
         return consumer
 
     def start_bot(self, bot: Bot, consumer: Consumer) -> None:
