@@ -1,8 +1,9 @@
 """`actors replay`: plays recordings through the runtime."""
 
 from collections.abc import Callable
+from contextlib import nullcontext, suppress
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import attrs
 import trio
@@ -22,6 +23,9 @@ from actors.providers.replay import Replay
 from actors.runtime.consumer import Consumer
 from actors.runtime.opening import open_runtime
 
+if TYPE_CHECKING:
+    from actors.cluster import Gateway
+
 app = typer.Typer()
 
 _WARNINGS_SHOWN = 20
@@ -36,6 +40,12 @@ def replay(
     symbols: Annotated[
         str | None, typer.Option(metavar="FILE", help="A symbols file or store, for trading hours.")
     ] = None,
+    publish: Annotated[
+        str | None, typer.Option(metavar="REDIS_URL", help="Also publish the events there, as a gateway does.")
+    ] = None,
+    cap: Annotated[
+        int, typer.Option(metavar="EVENTS", help="With --publish: how many events each symbol's stream keeps.")
+    ] = 100_000,
     as_json: JsonFlag = False,
 ) -> None:
     """Play recordings through the runtime, and sum up what a consumer got."""
@@ -44,6 +54,8 @@ def replay(
     with naming("--bars"):
         parse_duration(bars or "0")
     job = _Job(Replay(*files, batch=True), kinds, merge, bars, load_symbols(symbols) if symbols else None)
+    if publish is not None:
+        job.publish_to(publish, cap)
     if as_json:
         trio.run(job.run, lambda event: print_json(to_plain(event)))
         return
@@ -56,6 +68,8 @@ def replay(
     finally:
         if job.metrics:  # Also after a cut-off file: what came before the cut was delivered.
             summary.show(console(), job.metrics)
+    if job.gateway:
+        console().print(text(f"published {job.gateway.published:,} events to {job.gateway.url}"))
 
 
 @attrs.define
@@ -67,17 +81,31 @@ class _Job:
     registry: Registry | None
     on_progress: Callable[[float], None] = lambda share: None
     metrics: Metrics | None = None
+    gateway: "Gateway | None" = None
     _warnings: int = 0
+
+    def publish_to(self, url: str, cap: int) -> None:
+        from actors.cluster import Gateway
+
+        if self.merge or self.bars:
+            raise InputError("--publish takes neither --merge nor --bars: each reader merges and builds bars itself")
+        symbols = {part.name: part.symbols for part in self.recording.expand() if part.symbols}
+        self.gateway = Gateway(url, symbols, types=self.types, cap=cap)
 
     async def run(self, deliver: Callable[[Event], None]) -> None:
         async with open_runtime([self.recording], registry=self.registry) as runtime, trio.open_nursery() as nursery:
             runtime._services.telemetry.taps.append(self._warn)
             consumer = await runtime.consumer("replay")
             await self._subscribe(consumer)
-            self.metrics = runtime.metrics
             nursery.start_soon(self._show_progress)
-            async for event in consumer:
-                deliver(event)
+            async with trio.open_nursery() as publishing:
+                if self.gateway:
+                    await publishing.start(self.gateway.run, runtime)
+                self.metrics = runtime.metrics
+                # The gateway raises a file's fault too, once it has published what came before.
+                with suppress(InputError) if self.gateway else nullcontext():
+                    async for event in consumer:
+                        deliver(event)
             nursery.cancel_scope.cancel()
 
     async def _subscribe(self, consumer: Consumer) -> None:

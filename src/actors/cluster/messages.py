@@ -1,0 +1,119 @@
+"""What passes between bots and the gateway that trades their account. Any of it may be lost or come twice."""
+
+from typing import Any
+
+from msgspec import Struct
+from msgspec.msgpack import Decoder
+
+from actors.cluster.wire import BODY, Count, Name, Time, unpack
+
+Table = dict[str, Any]  # An order or a report, as in its JSON.
+
+
+class _Message(Struct, frozen=True, tag=True):
+    pass
+
+
+class Hello(_Message, frozen=True):
+    """Asks for a `Statement`. `session` names one life of the bot."""
+
+    consumer: Name
+    session: Name
+
+
+class Instruct(_Message, frozen=True):
+    """Says what the bot wants of an order, so a repeat changes nothing. A query gives the last report `heard`."""
+
+    consumer: Name
+    wire_id: Name
+    request: Table
+    issued_at: Time
+    is_pending: bool
+    cancel: bool
+    heard: Count | None
+
+
+class Delivered(_Message, frozen=True):
+    """The bot has dealt with its reports up to `number`."""
+
+    consumer: Name
+    number: Count
+
+
+class Report(_Message, frozen=True):
+    """From the gateway's journal, where each bot's are numbered from 1 without holes."""
+
+    number: Count
+    wire_id: Name
+    symbol: Name
+    report: Table
+
+
+class Statement(_Message, frozen=True):
+    """A bot's orders and positions as of report number `reported`, and the reports that it has not dealt with."""
+
+    session: Name
+    reported: Count
+    unread: list[Report]
+    orders: list[Table]
+    positions: dict[Name, str]
+
+
+class Duplicate(_Message, frozen=True):
+    """Another order has this one's client id, so the journal cannot even hold its refusal."""
+
+    wire_id: Name
+    reason: str
+
+
+class Unknown(_Message, frozen=True):
+    wire_id: Name
+    asked_at: Time
+
+
+class Rejoin(_Message, frozen=True):
+    """The gateway has connected anew, and messages may have been lost."""
+
+
+class Switch(_Message, frozen=True):
+    """Without a `consumer`, for the whole account."""
+
+    enabled: bool
+    consumer: Name | None = None
+
+
+class Switches(_Message, frozen=True):
+    """`as_of` is the id of the last `Switch` entry obeyed."""
+
+    enabled: bool = True
+    stopped: tuple[Name, ...] = ()
+    as_of: tuple[Count, Count] = (0, 0)
+
+
+Request = Hello | Instruct | Delivered
+Answer = Report | Statement | Duplicate | Unknown | Rejoin
+
+_REQUEST: Decoder[Request] = Decoder(Request)
+_ANSWER: Decoder[Answer] = Decoder(Answer)
+_SWITCH, _SWITCHES = Decoder(Switch), Decoder(Switches)
+
+
+def decode_request(fields: dict[bytes, bytes]) -> Request:
+    return unpack(fields.get(BODY), _REQUEST)
+
+
+def decode_answer(fields: dict[bytes, bytes]) -> Answer:
+    return unpack(fields.get(BODY), _ANSWER)
+
+
+def decode_switch(fields: dict[bytes, bytes]) -> Switch:
+    return unpack(fields.get(BODY), _SWITCH)
+
+
+def decode_switches(data: bytes) -> Switches:
+    return unpack(data, _SWITCHES)
+
+
+def entry_number(entry_id: bytes) -> tuple[int, int]:
+    milliseconds, _, count = entry_id.partition(b"-")
+    return int(milliseconds), int(count)
