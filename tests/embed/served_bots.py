@@ -32,3 +32,7 @@ async def hang(consumer):
 async def doze(consumer):
     print("dozing", flush=True)
     await consumer.clock.sleep(600)
+
+
+def make_venue(options):
+    return actors.providers.ScriptedVenue(options["name"])

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import pytest
+import trio
 
 import actors
 from actors.bridge import (
@@ -22,6 +23,8 @@ from actors.bridge import (
 from actors.providers import Paper, Replay, ScriptedVenue
 from tests.embed.helpers import BRIDGES, HOSTS, Flood, run, swinging_market, together
 from tests.support.feeds import SYMBOL
+from tests.support.venues.binance import BinanceStandIn
+from tests.support.venues.server import serving, until
 
 ORDER = {"symbol": SYMBOL, "side": "Buy", "price": "100", "quantity": "1"}
 
@@ -81,11 +84,11 @@ def test_a_replay_waits_for_each_of_several_bots(host, market):
 
 @pytest.mark.parametrize("host", HOSTS)
 def test_a_bot_that_breaks_or_raises_holds_nobody_up(host, market):
-    async def count(consumer, until=None, error=None):
+    async def count(consumer, last=None, error=None):
         seen = 0
         with suppress(KeyError):
             async for _ in consumer:
-                if (seen := seen + 1) == until:
+                if (seen := seen + 1) == last:
                     if error:
                         raise error
                     break
@@ -123,6 +126,23 @@ def test_start_stop_and_start_again_leaves_nothing_behind(host, market, tmp_path
     assert threads_after <= threads
     assert files_after <= files
     assert handlers_after == handlers
+
+
+@pytest.mark.parametrize("host", HOSTS)
+async def test_a_live_provider_can_be_started_again_and_leaves_no_connection(host):
+    async def program(runtime):
+        consumer = await runtime.consumer("bot")
+        await consumer.subscribe(SYMBOL, types=["BookUpdate"])
+        async for event in consumer:
+            if event.type is actors.EventType.BOOK_SNAPSHOT:
+                return event.payload.best_bid.price
+        return None
+
+    async with serving(BinanceStandIn(SYMBOL)) as venue:
+        provider = venue.provider()
+        for _ in range(2):
+            assert await trio.to_thread.run_sync(run, host, [provider], program) == 999
+            await until(lambda: not venue.peers)
 
 
 @pytest.mark.parametrize("host", BRIDGES)

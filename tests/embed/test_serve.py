@@ -170,6 +170,41 @@ def test_a_replay_ends_by_itself_and_json_is_all_there_is_on_standard_output(wri
     assert (tmp_path / "symbols.db").exists()
 
 
+def test_the_example_in_the_manual_trades_and_leaves_nothing_open():
+    lines = json_lines("serve", Path(__file__).parents[2] / "docs/examples/serve.toml")
+    states = {
+        line["metadata"]["client_order_id"]: line["metadata"]["state"]
+        for line in lines
+        if line["type"] == "order.reported"
+    }
+    assert set(states.values()) == {"FILLED", "CANCELLED"}
+
+
+def test_every_type_of_provider_is_built_with_its_keys(write, monkeypatch):
+    for name in ("APCA_API_KEY_ID", "APCA_API_SECRET_KEY", "DATABENTO_API_KEY"):
+        monkeypatch.setenv(name, "made-up-key")
+    live = (
+        'ws_url = "ws://127.0.0.1:1", rest_url = "http://127.0.0.1:1", silence = "3s", timeout = "1s", heartbeat = "2s"'
+    )
+    path = write(f"""
+        version = 1
+        bots = [{{ id = "bot", run = "served_bots:doze" }}]
+        providers = [
+            {{ type = "binance", {live}, depth = 100, trades = "aggTrade", candles = "5m" }},
+            {{ type = "binance-usdm", {live} }},
+            {{ type = "coinbase", {live} }},
+            {{ type = "kraken", {live}, depth = 10, candles = "5m" }},
+            {{ type = "alpaca", {live}, feed = "sip" }},
+            {{ type = "databento", name = "cme", host = "127.0.0.1", port = 1, book = "none", timeout = "1s" }},
+        ]
+        venues = [{{ type = "custom", make = "served_bots:make_venue", options = {{ name = "mine" }} }}]
+    """)
+    with open_plan(path, read_settings(path)) as plan:  # Built, and never run.
+        parts = {part.name: part for part in plan.parts}
+    assert list(parts) == ["binance", "binance-usdm", "coinbase", "kraken", "alpaca", "cme", "mine"]
+    assert "BookUpdate" not in parts["cme"].traits.types
+
+
 def test_check_runs_nothing(write, tmp_path):
     result = actors("serve", write(REPLAYED), "--check", "--json")
     assert json.loads(result.stdout)["bots"] == ["bot"]
