@@ -83,6 +83,27 @@ def test_a_replay_waits_for_each_of_several_bots(host, market):
 
 
 @pytest.mark.parametrize("host", HOSTS)
+def test_a_replay_waits_for_a_timer_that_never_reads(host, market):
+    async def timer(clock):
+        start, woken = clock.now(), []
+        for _ in range(3):
+            await clock.sleep(0.1)
+            time.sleep(0.05)  # noqa: ASYNC251
+            woken.append(round((clock.now() - start) / 1e9, 6))
+        return woken
+
+    async def read(consumer):
+        return len([event async for event in consumer])
+
+    async def program(runtime):
+        consumer = await runtime.consumer("bot")
+        await consumer.subscribe(SYMBOL, types=["Trade"])
+        return await together(host, timer(runtime.clock), read(consumer))
+
+    assert run(host, market(), program) == [[0.1, 0.2, 0.3], 90]
+
+
+@pytest.mark.parametrize("host", HOSTS)
 def test_a_bot_that_breaks_or_raises_holds_nobody_up(host, market):
     async def count(consumer, last=None, error=None):
         seen = 0
