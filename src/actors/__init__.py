@@ -55,6 +55,10 @@ from actors.runtime.reading import ConsumerOverrunError
 from actors.runtime.runtime import Runtime, Status
 
 if TYPE_CHECKING:
+    from actors import bridge as bridge
+    from actors import cluster as cluster
+    from actors import scenario as scenario
+    from actors import testing as testing
     from actors.market.adjustment import adjust
     from actors.market.series import Gap, find_gaps
     from actors.runtime.prometheus import serve_metrics
