@@ -21,8 +21,9 @@ from tests.support.places import shared_data
 from tests.support.venues import serving, until
 from tests.support.venues.captures import ServedCapture, text_frame
 
-ROUNDS = int(os.environ.get("ROUNDS", 7))
+ROUNDS = int(os.environ.get("ROUNDS", 5))
 KRAKEN_REPEATS = 20
+WARM_UP_EVENTS = 10
 PACED_TRADES, PACE_SECONDS = 1000, 0.002
 END_PRICE = 1  # A trade at this price ends a run.
 CASES = {"binance": "binance-btcusdt", "kraken": "kraken-btcusd", "latency": "binance-btcusdt"}
@@ -72,18 +73,28 @@ async def measure(reader, case):
         with authority.cert_pem.tempfile() as roots:
             process = await trio.run_process(command, capture_stdout=True, env=os.environ | {"SSL_CERT_FILE": roots})
     result = json.loads(process.stdout)
-    return result["delay"] / 1e3 if case == "latency" else result["events"] / (result["ended"] - started[0]) * 1e9
+    if case == "latency":
+        return {"µs at the median": result["delay"] / 1e3}
+    return {"events/s": result["events"] / (result["ended"] - started[0]) * 1e9, "events/CPU s": result["per_cpu"]}
 
 
 class Tally:
     def __init__(self):
         self.events, self.delays = 0, []
+        self._cpu_began = 0.0
+
+    def count(self):
+        self.events += 1
+        if self.events == WARM_UP_EVENTS:
+            self._cpu_began = time.process_time()
 
     def is_last(self, price, size):
         now = time.monotonic_ns()
         self.delays.append(now - int(size))
         if price == END_PRICE:
-            print(json.dumps({"events": self.events, "ended": now, "delay": statistics.median(self.delays)}))
+            per_cpu = (self.events - WARM_UP_EVENTS) / (time.process_time() - self._cpu_began)
+            delay = statistics.median(self.delays)
+            print(json.dumps({"events": self.events, "ended": now, "delay": delay, "per_cpu": per_cpu}))
         return price == END_PRICE
 
 
@@ -96,7 +107,7 @@ async def read_with_actors(name, ws_url, rest_url):
         consumer = await runtime.consumer("bot", lossless=True)
         await consumer.subscribe("BTC-USD" if name == "kraken" else "BTC-USDT")
         async for event in consumer:
-            tally.events += 1
+            tally.count()
             if event.type is actors.EventType.TRADE and tally.is_last(event.payload.price, event.payload.quantity):
                 break
         assert not runtime.metrics.book_resyncs_total
@@ -116,10 +127,10 @@ def read_with_cryptofeed(name, ws_url, rest_url):
     tally, handler = Tally(), FeedHandler(config={"log": {"disabled": True}})
 
     async def count(update, received):
-        tally.events += 1
+        tally.count()
 
     async def on_trade(trade, received):
-        tally.events += 1
+        tally.count()
         if tally.is_last(trade.price, trade.amount):
             handler.request_stop()
 
@@ -131,10 +142,10 @@ def read_with_cryptofeed(name, ws_url, rest_url):
 def main():
     for case in sys.argv[1:] or CASES:
         rounds = [[trio.run(measure, reader, case) for reader in ("actors", "cryptofeed")] for _ in range(ROUNDS)]
-        ours, theirs = map(statistics.median, zip(*rounds, strict=True))
-        unit = "µs at the median" if case == "latency" else "events/s"
-        each = " ".join(f"{one / other:.2f}" for one, other in rounds)
-        print(f"{case}: {ours:,.0f} against {theirs:,.0f} {unit}, ratio {ours / theirs:.2f} (rounds: {each})")
+        for unit in rounds[0][0]:
+            ours, theirs = (statistics.median(each[unit] for each in side) for side in zip(*rounds, strict=True))
+            ratios = " ".join(f"{one[unit] / other[unit]:.2f}" for one, other in rounds)
+            print(f"{case}: {ours:,.0f} against {theirs:,.0f} {unit}, ratio {ours / theirs:.2f} (rounds: {ratios})")
 
 
 if __name__ == "__main__":

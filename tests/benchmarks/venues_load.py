@@ -49,7 +49,7 @@ async def read(consumer, pause, results):
         counts[event.type] += 1
         counts["skipped"] += event.payload.count if event.type == "Integrity" else 0
         if event.type == "BookUpdate" and LAST_ASK in list(event.payload.asks):
-            break
+            results["last update read"] = True
         if pause == "sleeping":
             await trio.sleep(0.001)
         elif pause == "blocking":
@@ -60,15 +60,17 @@ async def read(consumer, pause, results):
 
 async def readers(pause, ws_url, rest_url):
     results = {"memory": []}
-    async with actors.open_runtime([live_provider("binance", ws_url=ws_url, rest_url=rest_url)]) as runtime:
-        async with trio.open_nursery() as nursery:
-            for name in ("fast", "slow"):
-                consumer = await runtime.consumer(name)
-                await consumer.subscribe(SYMBOL)
-                nursery.start_soon(read, consumer, pause if name == "slow" else None, results)
-            while "fast" not in results:
-                await trio.sleep(5)
-                results["memory"].append(round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, 1))
+    provider = live_provider("binance", ws_url=ws_url, rest_url=rest_url)
+    async with actors.open_runtime([provider]) as runtime, trio.open_nursery() as nursery:
+        for name in ("fast", "slow"):
+            consumer = await runtime.consumer(name)
+            await consumer.subscribe(SYMBOL)
+            nursery.start_soon(read, consumer, pause if name == "slow" else None, results)
+        while "last update read" not in results:
+            await trio.sleep(5)
+            results["memory"].append(round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, 1))
+        provider.hang_up()
+        await runtime.finish()
     print(json.dumps(results))
 
 

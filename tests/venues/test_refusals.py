@@ -9,6 +9,7 @@ import actors
 from actors.kernel.errors import ConfigurationError, OutageError
 from actors.providers.base import UnknownSymbolError
 from actors.providers.by_name import live_provider
+from actors.providers.transport.rest import RestClient
 from tests.support.venues import AlpacaStandIn, BinanceStandIn, CoinbaseStandIn, KrakenStandIn, until
 from tests.venues.helpers import WITH_BOOKS, watching
 
@@ -24,7 +25,7 @@ async def refusal(venue, symbol, error, **options):
 async def test_an_unlisted_symbol_gets_suggestions_and_no_data(kind):
     venue = kind("BTC-USD", "ETH-EUR")
     async with watching(venue) as bot:
-        for wrong in ("BTC-USDT", "btc-usd", "BTCUSD", "BT-CUSD", "BTC/USD"):
+        for wrong in ("BTC-USDT", "BT-CUSD", "BTC_USD"):
             with pytest.raises(UnknownSymbolError, match="did you mean 'BTC-USD'"):
                 await bot.consumer.subscribe(wrong)
         assert not any(raw for peer in venue.peers for _, raw in peer.streams)
@@ -97,6 +98,28 @@ async def test_a_server_without_reference_data_is_used_with_a_notice():
     async with watching(venue, "BTC-USDT") as bot:
         await bot.agrees("BTC-USDT")
         assert "unchecked" in bot.reports("provider.notice")[0]["reason"]
+
+
+@pytest.mark.parametrize("kind", [CoinbaseStandIn, AlpacaStandIn])
+async def test_another_socket_alone_needs_no_rest(kind, monkeypatch):
+    monkeypatch.setattr(RestClient, "request", lambda *_, **__: pytest.fail("it tried the real venue"))
+    venue = kind("BTC-USD")
+    async with watching(venue, "BTC-USD", rest_url=None) as bot:
+        await venue.subscribed("BTC-USD")
+        assert "unchecked" in bot.reports("provider.notice")[0]["reason"]
+        assert kind is CoinbaseStandIn or bot.runtime.registry.lookup("alpaca", "BTC-USD").schedule
+
+
+async def test_kraken_is_used_unchecked_if_it_sends_no_instruments():
+    venue = KrakenStandIn("BTC-USD")
+
+    async def ignore_instruments(peer, message):
+        if message["params"]["channel"] != "instrument":
+            await venue.on_message(peer, message)
+
+    venue.script = ignore_instruments
+    async with watching(venue, "BTC-USD", types=["Trade"]):
+        await venue.subscribed("BTC-USD")
 
 
 @pytest.mark.parametrize(

@@ -23,6 +23,7 @@ from actors.runtime.runtime import Status
 
 _TRADES_SHOWN = 8
 _NOTICES_SHOWN = 3
+_WORKERS_WITHOUT_MAILBOX = ("provider ", "session clock ")
 _SIDE_STYLES = {Side.BUY: "green", Side.SELL: "red"}
 _STATUS_STYLES = {ConnectionStatus.CONNECTED: "green", ConnectionStatus.RECONNECTING: "yellow"}
 
@@ -64,7 +65,7 @@ class Board:
         elif isinstance(payload, Trade):
             self._trades.appendleft((event, payload))
         elif isinstance(payload, DepthIntegrity):
-            market.bid, market.ask, market.source = None, None, "frozen"
+            self._markets[event.symbol][event.provider] = _Market(source="frozen")
         if isinstance(payload, DepthIntegrity | Integrity):
             self.add_notice(event.ingest_ts, f"{event.provider} {event.symbol}: {payload.kind}: {payload.description}")
         elif isinstance(payload, BookUpdate | BboQuote | Trade) and payload.timestamp is not None:
@@ -163,10 +164,11 @@ def _tree(status: Status) -> Tree:
 
 
 def _add_branches(tree: Tree, parent: ActorStatus) -> None:
-    """A healthy supervisor takes no line of its own unless it has several children."""
+    """To fit a screen, a healthy supervisor is left out when it is empty, and skipped when it has one child."""
     for actor in parent.children:
         is_healthy = actor.running and not actor.restarts
-        if is_healthy and len(actor.children) == 1:
+        is_worker = actor.mailbox_depth is not None or actor.name.startswith(_WORKERS_WITHOUT_MAILBOX)
+        if is_healthy and not is_worker and len(actor.children) <= 1:
             _add_branches(tree, actor)
             continue
         label = text(actor.name, "" if actor.running else "red")

@@ -1,12 +1,39 @@
-"""Candles from venues that never say when one is finished."""
+"""Venues' candles as bars, and the closing of those that a venue never marks as finished."""
 
+from decimal import Decimal
 from operator import attrgetter
+from typing import Protocol
 
 from msgspec.structs import replace
 
 from actors.model.events import EventType
 from actors.model.payloads import Bar
 from actors.model.updates import Update
+
+
+class Ohlcv(Protocol):
+    open: Decimal
+    high: Decimal
+    low: Decimal
+    close: Decimal
+    volume: Decimal
+
+
+def to_bar(
+    candle: Ohlcv, start: int, length: int, *, closed: bool, vwap: Decimal | None = None, trades: int | None = None
+) -> Bar:
+    return Bar(
+        open=candle.open,
+        high=candle.high,
+        low=candle.low,
+        close=candle.close,
+        volume=candle.volume,
+        start=start,
+        end=start + length,
+        vwap=vwap,
+        trade_count=trades,
+        closed=closed,
+    )
 
 
 class Candles:

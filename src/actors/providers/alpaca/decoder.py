@@ -6,10 +6,11 @@ from actors.kernel.errors import ActorsError, ConfigurationError, OutageError
 from actors.kernel.times import MINUTE, parse_time
 from actors.model.events import EventType
 from actors.model.orders import Side
-from actors.model.payloads import Bar, BboQuote, Trade
+from actors.model.payloads import BboQuote, Trade
 from actors.model.updates import Update
 from actors.providers.alpaca import frames
 from actors.providers.base import Traits
+from actors.providers.candles import to_bar
 from actors.providers.decoder import DECODE_ERRORS, Conn, Decoder
 
 _read_all = msgspec.json.Decoder(list[frames.Data]).decode
@@ -56,7 +57,8 @@ class AlpacaDecoder(Decoder):
             # An id is unique only within its exchange and day.
             unique_id = f"{message.exchange}:{trade_id}:{time}" if message.id else None
             return Update(EventType.TRADE, symbol, trade, ts, unique_id=unique_id)
-        return Update(EventType.KLINE_SUMMARY, symbol, _bar(message, time), ts)
+        bar = to_bar(message, time, MINUTE, closed=True, vwap=message.vwap, trades=message.trade_count)
+        return Update(EventType.KLINE_SUMMARY, symbol, bar, ts)
 
     def _on_other(self, message: frames.Other) -> None:
         if message.type == "error":
@@ -77,17 +79,3 @@ def failure(error: frames.Other) -> ActorsError | None:
     if error.code == 406:
         return OutageError(f"alpaca allows no more connections with these keys ({said}); is another program running?")
     return OutageError(f"alpaca ended the session ({said})") if error.code in (401, 404, 407, 500) else None
-
-
-def _bar(bar: frames.MinuteBar, start: int) -> Bar:
-    return Bar(
-        open=bar.open,
-        high=bar.high,
-        low=bar.low,
-        close=bar.close,
-        volume=bar.volume,
-        start=start,
-        end=start + MINUTE,
-        vwap=bar.vwap,
-        trade_count=bar.trade_count,
-    )

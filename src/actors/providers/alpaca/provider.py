@@ -18,7 +18,7 @@ from actors.providers.decoder import DECODE_ERRORS
 from actors.providers.feed import Feed
 from actors.providers.history.alpaca import alpaca_history
 from actors.providers.live.dialect import Dialect, Listing, Message, Sources, Stream, by_channel, encode, read_answer
-from actors.providers.live.provider import LiveOptions, LiveProvider
+from actors.providers.live.provider import LiveOptions, LiveProvider, has_rest
 from actors.providers.transport.budget import CONNECTS, MESSAGES, REQUESTS, Limit
 from actors.providers.transport.endpoint import check_url, with_path
 from actors.providers.transport.rest import RestClient
@@ -41,12 +41,14 @@ class AlpacaDialect(Dialect):
     limits: ClassVar = {CONNECTS: Limit(5, 1), MESSAGES: Limit(10, 1), REQUESTS: Limit(180, 60)}
     symbols_per_connection = sys.maxsize  # Most plans allow just one connection.
 
-    def __init__(self, key: str, secret: str, feed: str, trading_url: str) -> None:
+    def __init__(self, key: str, secret: str, feed: str, trading_url: str | None) -> None:
         self._key, self._secret, self._feed, self._trading_url = key, secret, feed, trading_url
 
-    async def listings(self, sources: Sources) -> Iterable[Listing]:
+    async def listings(self, sources: Sources) -> Iterable[Listing] | None:
         if self._feed == "test":
             return [Listing("FAKEPACA", "FAKEPACA")]
+        if self._trading_url is None:
+            return None
         async with sources.open_rest(self._trading_url) as rest:
             answer = await rest.get("/v2/assets", {"status": "active", "asset_class": "us_equity"})
         hours = schedule_for("XNYS")
@@ -54,6 +56,9 @@ class AlpacaDialect(Dialect):
 
     def spell(self, symbol: str) -> str:
         return symbol.upper()
+
+    def assume(self, symbol: str, raw_symbol: str) -> Listing:
+        return _listing(frames.Asset(raw_symbol), schedule_for("XNYS"))
 
     def streams(self, raw_symbol: str, kind: EventType) -> Sequence[Stream]:
         return [Stream(channel, raw_symbol) for channel in _CHANNELS[kind]]
@@ -118,7 +123,8 @@ class Alpaca(LiveProvider):
         if feed not in _FEEDS:
             raise ConfigurationError(unknown("alpaca feed", feed, _FEEDS))
         usual = "https://paper-api.alpaca.markets" if key.startswith("PK") else "https://api.alpaca.markets"
-        trading_url = check_url(trading_url or options.get("rest_url") or usual, "the REST URL", "http", "https")
+        if trading_url or has_rest(options):
+            trading_url = check_url(trading_url or options.get("rest_url") or usual, "the REST URL", "http", "https")
         super().__init__(AlpacaDialect(key, secret, feed, trading_url), **options)
 
 

@@ -19,6 +19,7 @@ from actors.model.payloads import Bar, BboQuote, Ticker, Trade
 from actors.model.updates import BookRules, Numbering, Update
 from actors.providers.base import Traits
 from actors.providers.binance import frames
+from actors.providers.candles import to_bar
 from actors.providers.decoder import Conn, Decoder
 
 _BOOK, _TRADE, _QUOTE = EventType.BOOK_UPDATE, EventType.TRADE, EventType.BBO_QUOTE
@@ -123,15 +124,6 @@ def _ticker(data: frames.Ticker) -> Ticker:
 
 
 def _bar(candle: frames.Candle) -> Bar:
-    return Bar(
-        open=candle.open,
-        high=candle.high,
-        low=candle.low,
-        close=candle.close,
-        volume=candle.volume,
-        start=candle.start_ms * MILLISECOND,
-        end=(candle.last_ms + 1) * MILLISECOND,
-        vwap=candle.quote_volume / candle.volume if candle.volume else None,
-        trade_count=candle.trade_count,
-        closed=candle.closed,
-    )
+    start, length = candle.start_ms * MILLISECOND, (candle.last_ms + 1 - candle.start_ms) * MILLISECOND
+    vwap = candle.quote_volume / candle.volume if candle.volume else None
+    return to_bar(candle, start, length, closed=candle.closed, vwap=vwap, trades=candle.trade_count)

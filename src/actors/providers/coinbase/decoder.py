@@ -17,7 +17,7 @@ from actors.model.orders import Side
 from actors.model.payloads import Bar, Ticker, Trade
 from actors.model.updates import Numbering, Renumbered, Update
 from actors.providers.base import Traits
-from actors.providers.candles import Candles
+from actors.providers.candles import Candles, to_bar
 from actors.providers.coinbase import frames
 from actors.providers.decoder import Conn, Decoder
 
@@ -131,7 +131,7 @@ class CoinbaseDecoder(Decoder):
         bars: dict[str, list[Bar]] = {}
         for each in (candle for item in frame.events for candle in item.candles):
             if symbol := self.symbols.get(each.product_id):
-                bars.setdefault(symbol, []).append(_bar(each))
+                bars.setdefault(symbol, []).append(to_bar(each, int(each.start) * SECOND, _CANDLE_LENGTH, closed=False))
         self._candles.offer(bars, ts, out, is_snapshot=any(item.type == "snapshot" for item in frame.events))
 
 
@@ -141,17 +141,3 @@ def _time_of(frame: frames.Frame) -> int | None:
 
 def _number(text: str) -> Decimal | None:
     return to_decimal(text) if text else None
-
-
-def _bar(candle: frames.Candle) -> Bar:
-    start = int(candle.start) * SECOND
-    return Bar(
-        open=candle.open,
-        high=candle.high,
-        low=candle.low,
-        close=candle.close,
-        volume=candle.volume,
-        start=start,
-        end=start + _CANDLE_LENGTH,
-        closed=False,
-    )

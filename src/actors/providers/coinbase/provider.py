@@ -10,7 +10,7 @@ from actors.model.events import EventType
 from actors.providers.coinbase import frames
 from actors.providers.coinbase.decoder import CoinbaseDecoder
 from actors.providers.live.dialect import Dialect, Listing, Message, Sources, Stream, by_channel, encode, read_answer
-from actors.providers.live.provider import LiveOptions, LiveProvider
+from actors.providers.live.provider import LiveOptions, LiveProvider, has_rest
 from actors.providers.transport.budget import CONNECTS, MESSAGES, REQUESTS, Limit
 
 _CHANNELS = {
@@ -30,7 +30,12 @@ class CoinbaseDialect(Dialect):
     symbols_per_connection = 30
     opening = (encode({"type": "subscribe", "channel": "heartbeats"}),)  # Without them, a quiet connection is closed.
 
-    async def listings(self, sources: Sources) -> Iterable[Listing]:
+    def __init__(self, *, has_rest: bool) -> None:
+        self._has_rest = has_rest
+
+    async def listings(self, sources: Sources) -> Iterable[Listing] | None:
+        if not self._has_rest:
+            return None
         async with sources.open_rest(None) as rest:
             answer = await rest.get("/api/v3/brokerage/market/products")
         return map(_listing, read_answer(rest, answer, frames.Products).products)
@@ -53,7 +58,7 @@ class Coinbase(LiveProvider):
     name = "coinbase"
 
     def __init__(self, **options: Unpack[LiveOptions]) -> None:
-        super().__init__(CoinbaseDialect(), **options)
+        super().__init__(CoinbaseDialect(has_rest=has_rest(options)), **options)
 
 
 def _listing(product: frames.Product) -> Listing:

@@ -14,7 +14,7 @@ from actors.model.orders import Side
 from actors.model.payloads import Bar, BboQuote, Ticker, Trade
 from actors.model.updates import Numbering, Update
 from actors.providers.base import Traits
-from actors.providers.candles import Candles
+from actors.providers.candles import Candles, to_bar
 from actors.providers.decoder import Conn, Decoder
 from actors.providers.kraken import frames
 from actors.providers.kraken.books import DEPTHS, BookFormat
@@ -130,21 +130,7 @@ class KrakenDecoder(Decoder):
         bars: dict[str, list[Bar]] = {}
         for each in frame.data:
             if symbol := self.symbols.get(each.symbol):
-                bars.setdefault(symbol, []).append(_bar(each))
+                start, length = parse_time(each.interval_begin), each.interval * MINUTE
+                bar = to_bar(each, start, length, closed=False, vwap=each.vwap or None, trades=each.trades)
+                bars.setdefault(symbol, []).append(bar)
         self._candles.offer(bars, ts, out, is_snapshot=frame.type == "snapshot")
-
-
-def _bar(candle: frames.Candle) -> Bar:
-    start = parse_time(candle.interval_begin)
-    return Bar(
-        open=candle.open,
-        high=candle.high,
-        low=candle.low,
-        close=candle.close,
-        volume=candle.volume,
-        start=start,
-        end=start + candle.interval * MINUTE,
-        vwap=candle.vwap or None,
-        trade_count=candle.trades,
-        closed=False,
-    )

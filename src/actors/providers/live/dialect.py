@@ -75,6 +75,10 @@ class Dialect(ABC):
     def messages(self, subscribes: bool, streams: Sequence[Stream]) -> Iterator[Message]:
         """The requests that subscribe to `streams`, or unsubscribe."""
 
+    def assume(self, symbol: str, raw_symbol: str) -> Listing:
+        """A listing for a server without reference data."""
+        return Listing(symbol, raw_symbol)
+
     def socket_url(self, base: str, route: str) -> str:
         return base
 

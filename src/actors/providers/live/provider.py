@@ -41,6 +41,11 @@ class LiveOptions(TypedDict, total=False):
     tls: ssl.SSLContext | None
 
 
+def has_rest(options: LiveOptions) -> bool:
+    """Given only another WebSocket URL, the real venue's list of symbols would say nothing about that server."""
+    return bool(options.get("rest_url")) or not options.get("ws_url")
+
+
 class LiveProvider(Provider):
     """Connects at the first subscription. One instance serves one runtime at a time.
 

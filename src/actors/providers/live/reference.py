@@ -47,7 +47,7 @@ class Reference:
                 raise
             listings = None
         if listings is None:
-            self._notice("the server gives no list of its symbols, so they go unchecked")
+            self._notice("there is no list of this server's symbols, so they go unchecked")
         else:
             await self._register(iter(listings))
         self._loaded_at = self._feed.clock.now()
@@ -80,7 +80,9 @@ class Reference:
                 raise UnknownSymbolError(f"{venue}: {unknown('symbol', symbol, [])}; did you mean {other.symbol!r}?")
             offered = [name for name, each in self._by_symbol.items() if not each.refusal]
             raise UnknownSymbolError(f"{venue}: {unknown('symbol', symbol, offered)}")
-        listing = listing or Listing(symbol, self._mapped(symbol) or self._dialect.spell(symbol))
+        if listing is None:
+            listing = self._dialect.assume(symbol, self._mapped(symbol) or self._dialect.spell(symbol))
+            self._feed.registry.add([listing.definition] if listing.definition else [])
         if listing.refusal:
             raise UnknownSymbolError(f"{venue}: {symbol} {listing.refusal}")
         if taken := self._taken.get(listing.raw_symbol):
