@@ -218,3 +218,21 @@ async def test_a_damaged_frame_is_counted_and_a_shutdown_notice_reconnects():
         await until(lambda: venue.connections == 2)
         assert await bot.gets("Trade")
         assert bot.runtime.metrics.undecodable_frames_total["binance"] == 1
+
+
+@pytest.mark.parametrize("kind", WITH_BOOKS)
+async def test_a_crash_of_the_whole_provider_freezes_its_books_and_subscribes_again(kind):
+    venue = kind("BTC-USD")
+    async with watching(venue, "BTC-USD", types=["BookUpdate"], heartbeat=0.05) as bot:
+        await bot.agrees("BTC-USD")
+
+        def fail_once():
+            del bot.provider._status
+            raise RuntimeError("a bug")
+
+        bot.provider._status = fail_once
+        await bot.gets("BookSnapshot", 2)
+        await venue.change("BTC-USD", bids=[("999", "9")])
+        await bot.agrees("BTC-USD")
+        assert [fault.kind for fault in bot.payloads("DepthIntegrity")] == ["Stale"]
+        assert "a bug" in bot.reports("provider.disconnected")[0]["reason"]

@@ -8,7 +8,7 @@ import attrs
 import trio
 
 from actors.kernel.backoff import Backoff
-from actors.kernel.errors import ConfigurationError
+from actors.kernel.errors import ConfigurationError, describe
 from actors.kernel.times import SECOND, to_duration
 from actors.model.events import EVERY_SYMBOL, Event, EventType
 from actors.model.payloads import ConnectionStatus, Heartbeat
@@ -105,18 +105,25 @@ class LiveProvider(Provider):
             return await self._dialect.history(rest, listing.raw_symbol, symbol, bar_length, count, feed)
 
     async def run(self, feed: Feed) -> None:
-        if not self._scope.cancel_called:
-            with trio.CancelScope() as self._scope:
-                async with trio.open_nursery() as nursery:
-                    nursery.start_soon(self._board.run)
-                    nursery.start_soon(self._beat, feed)
-                    nursery.start_soon(self._keep_flushed)
-                    await self._serve_requests(feed)
+        try:
+            if not self._scope.cancel_called:
+                with trio.CancelScope() as self._scope:
+                    await self._work(feed)
+        except Exception as error:
+            self._board.mark_down(describe(error))
+            raise
         await trio.sleep_forever()
 
     def hang_up(self) -> None:
         """Closes its connections for good. `Runtime.finish` can then deliver all that was received."""
         self._scope.cancel()
+
+    async def _work(self, feed: Feed) -> None:
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(self._board.run)
+            nursery.start_soon(self._beat, feed)
+            nursery.start_soon(self._keep_flushed)
+            await self._serve_requests(feed)
 
     def _endpoint(self, url: str, feed: Feed) -> Endpoint:
         keyed = bool(self._dialect.rest_headers())

@@ -56,14 +56,15 @@ class Switchboard:
         return [link for link in self._links if link.wanted]
 
     async def run(self) -> None:
-        try:
-            async with trio.open_nursery() as nursery:
-                nursery.start_soon(self._fetch_snapshots if self._dialect.fetches_snapshots else self._renew_books)
-                await self._supervisor.run()
-        except Exception as error:
-            for link in self._links:
-                link.mark_down(describe(error))
-            raise
+        self.mark_down("the provider was stopped")  # If it was cancelled, and now runs again.
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(self._fetch_snapshots if self._dialect.fetches_snapshots else self._renew_books)
+            await self._supervisor.run()
+
+    def mark_down(self, reason: str) -> None:
+        """Cancelled connections say nothing, so that a normal stop freezes no book. After a failure, call this."""
+        for link in self._links:
+            link.mark_down(reason)
 
     async def changed(self) -> None:
         """Waits until a connection opens or closes, a snapshot is needed, or reference data has come."""
