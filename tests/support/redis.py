@@ -12,14 +12,14 @@ from pathlib import Path
 from tests.support.places import missing_server
 
 DURABLE = ("--appendonly", "yes", "--appendfsync", "always")
-_PATIENCE_S = 60
+_PATIENCE_S = 120
+_PREFIXES = count(1)
 
 
 class RedisServer:
     def __init__(self, folder, options, tls):
         self.folder, self.options, self.tls = Path(folder), options, tls
         self.port, self.process = None, None
-        self._prefixes = count(1)
 
     @property
     def url(self):
@@ -27,7 +27,7 @@ class RedisServer:
 
     def fresh_url(self):
         """Its keys are apart from those of every other."""
-        return f"{self.url}?prefix=test{next(self._prefixes)}"
+        return f"{self.url}?prefix=test{next(_PREFIXES)}"
 
     def start(self):
         """On the same port as before, if it has had one."""

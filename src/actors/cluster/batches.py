@@ -135,6 +135,18 @@ def decode_keyframe(symbol: str, fields: dict[bytes, bytes]) -> list[Update]:
     return _updates(symbol, unpack(fields.get(KEYFRAME), _KEYFRAME))
 
 
+def has_keyframe(fields: dict[bytes, bytes]) -> bool:
+    """One that can be read, so that a bad entry does not hide the good one before it."""
+    if KEYFRAME not in fields:
+        return False
+    try:
+        decode_batch("", fields)
+        decode_keyframe("", fields)
+    except MalformedError:
+        return False
+    return True
+
+
 def _row(event: Event) -> tuple[Any, ...]:
     """Tuples laid out as the row classes are, which is quicker than making those."""
     kind, seq, ingest_ts = event.type, event.seq_provider, event.ingest_ts

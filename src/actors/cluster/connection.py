@@ -143,7 +143,11 @@ class Redis:
                     db=address.database,
                     ssl_context=address.tls,
                 )
-                await self._nursery.start(connection.run)
+                try:
+                    await self._nursery.start(connection.run)
+                except exceptions.ConnectionError:
+                    await trio.lowlevel.checkpoint_if_cancelled()  # coredis reports a cancelled handshake so.
+                    raise
                 self._connections[node] = connection
         return self._connections[node]
 
@@ -151,7 +155,7 @@ class Redis:
     def _translating(self, node: Node) -> Iterator[None]:
         try:
             yield
-        except (exceptions.RedisError, OSError) as error:
+        except Exception as error:  # Not only its own: coredis passes on whatever broke the connection.
             if not isinstance(error, exceptions.ResponseError):
                 self._server.distrust(node)
             raise _translated(error, f"Redis at {node[0]}:{node[1]}") from None

@@ -63,6 +63,7 @@ class RedisFeed(Provider):
         feed.registry.declare_venue(self.name)
         self._keys = Keys(self._server.address.prefix, self.name)
         self._reader = Reader(self._server, self._keys, feed, self._backlog)
+        self._listed: set[str] = set()
         self._monitor = Monitor(self._keys, feed, self._reader)
         self._scope = trio.CancelScope()
 
@@ -88,9 +89,10 @@ class RedisFeed(Provider):
         """Stops reading for good. `Runtime.finish` can then deliver all that was received."""
         self._scope.cancel()
 
-    def has_heard(self, symbol: str) -> bool:
+    def is_published(self, symbol: str) -> bool:
         """Whether any gateway has been found to publish this subscribed symbol."""
-        return symbol in self._reader.followed and self._reader.followed[symbol].track.run is not None
+        following = self._reader.followed.get(symbol)
+        return symbol in self._listed or bool(following and following.track.run)
 
     async def _follow(self, feed: Feed) -> None:
         async with self._server.connect() as redis, trio.open_nursery() as nursery:
@@ -105,6 +107,7 @@ class RedisFeed(Provider):
 
     async def _look_up(self, symbol: str, feed: Feed, redis: Redis) -> None:
         if listing := await redis.call("HGET", self._keys.listings, symbol):
+            self._listed.add(symbol)
             try:
                 self._learn(listing, feed)
             except MalformedError as error:

@@ -6,7 +6,7 @@ import attrs
 import trio
 
 from actors.cluster.backlog import Backlog
-from actors.cluster.batches import KEYFRAME
+from actors.cluster.batches import has_keyframe
 from actors.cluster.connection import Entry, Redis, Server
 from actors.cluster.keys import LANES, Keys, lane_of
 from actors.cluster.track import START, Track
@@ -15,6 +15,7 @@ from actors.kernel.mailbox import Bell
 from actors.model.events import EventType
 from actors.model.payloads import Integrity
 from actors.model.telemetry import TelemetryType
+from actors.providers.demand import Request
 from actors.providers.feed import Feed
 
 _BLOCK_SECONDS = 0.1  # Also how long a new subscription may wait for a quiet lane.
@@ -60,14 +61,18 @@ class Reader:
                 self._start(following, redis, nursery)
             while True:
                 for request in await self._feed.requests():
-                    symbol = request.symbol
-                    if symbol not in self._feed.subscriptions:
-                        self._drop(symbol)
-                    elif symbol not in self.followed:
-                        self._start(self._add(symbol), redis, nursery)
-                    elif request.action == "snapshot":
-                        self.followed[symbol].track.has_book = False
-                        self.followed[symbol].wants_state = True
+                    self._obey(request, redis, nursery)
+
+    def _obey(self, request: Request, redis: Redis, nursery: trio.Nursery) -> None:
+        if (types := self._feed.subscriptions.get(symbol := request.symbol)) is None:
+            self._drop(symbol)
+            return
+        wants_book = EventType.BOOK_UPDATE in types
+        if (following := self.followed.get(symbol)) is None:
+            self._start(following := self._add(symbol), redis, nursery)
+        elif request.action == "snapshot" or wants_book != following.track.wants_book:
+            following.track.has_book, following.wants_state = False, wants_book
+        following.track.wants_book = wants_book
 
     def _add(self, symbol: str) -> Following:
         key, head = self._keys.events(symbol), self._heads.pop(symbol, None)
@@ -85,7 +90,6 @@ class Reader:
     def _drop(self, symbol: str) -> None:
         if following := self.followed.pop(symbol, None):
             self._lanes[lane_of(symbol)].pop(following.key, None)
-            self._feed.publish_nowait(following.track.suspend("unsubscribed", self._feed.clock.now()))
 
     def _is_followed(self, following: Following) -> bool:
         return self.followed.get(following.track.symbol) is following
@@ -170,7 +174,7 @@ async def _since_keyframe(redis: Redis, key: bytes, cursor: bytes) -> list[Entry
     while len(entries) < _MAX_REJOIN_ENTRIES and (page := await redis.range_back(key, start, count)):
         for entry in page:
             entries.append(entry)
-            if KEYFRAME in entry[1]:
+            if has_keyframe(entry[1]):
                 return entries[::-1]
         start, count = b"(" + page[-1][0], _PAGE_BACK
     return entries[::-1]

@@ -30,6 +30,7 @@ class Track:
         self.symbol = symbol
         self.cursor = START  # The id of the last entry taken.
         self.has_book = False
+        self.wants_book = True
         self._on_malformed, self._on_gap = on_malformed, on_gap
         self._last: Batch | None = None
         self._session: Update | None = None
@@ -103,8 +104,9 @@ class Track:
         if update.type is EventType.SESSION:  # Each keyframe repeats the last one.
             is_news, self._session = update != self._session, update
             return is_news
-        self.has_book = update.type is not EventType.DEPTH_INTEGRITY
-        return True
+        is_fault = update.type is EventType.DEPTH_INTEGRITY
+        self.has_book = self.wants_book and not is_fault
+        return self.has_book or is_fault
 
     def _is_repeat(self, batch: Batch) -> bool:
         last = self._last

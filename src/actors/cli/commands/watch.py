@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import attrs
 import trio
@@ -16,7 +16,7 @@ from rich.live import Live
 from actors.cli.output import JsonFlag, console, text
 from actors.cli.venue_options import ProvidersOption, RestUrlOption, WsUrlOption, live_providers, split_names
 from actors.cli.watch_view import Board
-from actors.kernel.errors import OutageError
+from actors.kernel.errors import InputError, OutageError
 from actors.kernel.files import naming
 from actors.kernel.times import SECOND, parse_duration
 from actors.model.codec import to_json
@@ -29,6 +29,9 @@ from actors.providers.recorder import Recorder
 from actors.runtime.consumer import Consumer
 from actors.runtime.opening import open_runtime
 from actors.runtime.runtime import Runtime
+
+if TYPE_CHECKING:
+    from actors.cluster import RedisFeed
 
 app = typer.Typer()
 
@@ -46,6 +49,8 @@ def watch(
     types: Annotated[str, typer.Option(metavar="A,B", help="Only these event types, such as Trade,BboQuote.")] = "",
     ws_url: WsUrlOption = None,
     rest_url: RestUrlOption = None,
+    via: Annotated[str | None, typer.Option(metavar="REDIS_URL", help="Read what gateways publish there.")] = None,
+    from_start: Annotated[bool, typer.Option("--from-start", help="With --via: all that Redis still holds.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Show live prices, trades and connections until Ctrl-C."""
@@ -55,11 +60,27 @@ def watch(
         seconds = math.inf if duration is None else parse_duration(duration) / SECOND
     with naming("--types"):
         kinds = [EventType(name) for name in split_names(types)]
+    if via is not None:
+        if record or ws_url or rest_url:
+            raise InputError("--via takes no --record, --ws-url or --rest-url: it is the gateway that meets the venue")
+        relayed = _relayed(via, split_names(providers), from_start)
+        trio.run(_Watch(relayed, list(dict.fromkeys(symbols)), kinds, seconds, as_json, relayed).run)
+        return
+    if from_start:
+        raise InputError("--from-start needs --via, since a venue keeps no backlog")
     with Recorder(record) if record else nullcontext() as recorder:
         feeds = live_providers(providers, ws_url, rest_url, record=recorder, heartbeat=1.0)
         trio.run(_Watch(feeds, list(dict.fromkeys(symbols)), kinds, seconds, as_json).run)
     if record:
         console(stderr=True).print(text(f"Recorded to {record}. Play it with: actors replay {record}"), soft_wrap=True)
+
+
+def _relayed(url: str, names: list[str], from_start: bool) -> "Sequence[RedisFeed]":
+    from actors.cluster import RedisFeed
+
+    if not names:
+        raise InputError("--providers names no provider; try --providers binance")
+    return RedisFeed(url, *names, from_start=from_start, wait_for_symbols=True).expand()
 
 
 @attrs.define
@@ -69,6 +90,7 @@ class _Watch:
     _types: list[EventType]
     _seconds: float
     _as_json: bool
+    _relayed: "Sequence[RedisFeed]" = ()
     _board: Board = attrs.Factory(Board)
     _failures: dict[str, str] = attrs.Factory(dict)  # The last of each provider that has never connected.
     _connected: set[str] = attrs.Factory(set)
@@ -83,6 +105,9 @@ class _Watch:
             nursery.cancel_scope.cancel()
         if never_connected := [reason for name, reason in self._failures.items() if name not in self._connected]:
             raise OutageError("; ".join(never_connected))
+        unheard = [symbol for symbol in self._symbols if not any(feed.is_published(symbol) for feed in self._relayed)]
+        if self._relayed and unheard:
+            raise UnknownSymbolError(f"no gateway has published {', '.join(unheard)}")
 
     async def _subscribe(self, runtime: Runtime, consumer: Consumer) -> None:
         """All symbols are checked first, so that nothing starts to flow before a refusal."""
@@ -112,6 +137,8 @@ class _Watch:
             await anext(signals)
         for provider in self._live_providers():
             provider.hang_up()
+        for feed in self._relayed:
+            feed.hang_up()
         await runtime.finish()
 
     def _live_providers(self) -> list[LiveProvider]:
@@ -138,6 +165,9 @@ class _Watch:
             provider, reason = event.metadata.get("provider", ""), str(event.metadata.get("reason"))
             if event.type is TelemetryType.PROVIDER_CONNECTED:
                 self._connected.add(provider)
+            elif event.type is TelemetryType.PROVIDER_DISCONNECTED and self._relayed:
+                self._notify(event.timestamp, reason)
+                self._failures[provider] = reason
             elif event.type in _WORTH_SHOWING:
                 self._notify(event.timestamp, reason if provider in reason else f"{provider}: {reason}")
                 if event.type is TelemetryType.ACTOR_FAILED and provider:

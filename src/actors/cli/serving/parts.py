@@ -47,6 +47,16 @@ def from_environment(key: str, variable: str) -> str:
     return value
 
 
+def redis_url(url: str | None, variable: str | None) -> str:
+    if url is None and variable is not None:
+        return from_environment("url_env", variable)
+    if url is None or variable is not None:
+        raise ConfigurationError("give Redis's address as url, or name an environment variable in url_env")
+    if "@" in url:
+        raise ConfigurationError("the Redis URL holds a password; put it in an environment variable, named by url_env")
+    return url
+
+
 @attrs.frozen(kw_only=True)
 class Part(ABC):
     type: str
@@ -192,6 +202,36 @@ class _BinanceOrders(VenuePart):
         return BinanceOrders(budget=next(budgets, None), **self.arguments())
 
 
+@attrs.frozen(kw_only=True)
+class _RedisFeed(ProviderPart):
+    name: str
+    url: str | None = None
+    url_env: str | None = None
+    from_start: bool = False
+    wait_for_symbols: bool = False
+
+    def build(self, workshop: Workshop) -> Provider:
+        from actors.cluster import RedisFeed
+
+        url = redis_url(self.url, self.url_env)
+        return RedisFeed(url, self.name, from_start=self.from_start, wait_for_symbols=self.wait_for_symbols)
+
+
+@attrs.frozen(kw_only=True)
+class _RedisOrders(VenuePart):
+    name: str
+    url: str | None = None
+    url_env: str | None = None
+    send_within: Duration = 5 * SECOND
+    wait: Duration = 5 * SECOND
+
+    def build(self, workshop: Workshop) -> Venue:
+        from actors.cluster import RedisOrders
+
+        url = redis_url(self.url, self.url_env)
+        return RedisOrders(url, self.name, send_within=self.send_within / SECOND, wait=self.wait / SECOND)
+
+
 PROVIDERS: dict[str, type[Part]] = {
     "binance": _Binance,
     "binance-usdm": _Binance,
@@ -200,6 +240,7 @@ PROVIDERS: dict[str, type[Part]] = {
     "alpaca": _Alpaca,
     "databento": _Databento,
     "replay": _Replay,
+    "redis": _RedisFeed,
     "custom": _Custom,
 }
-VENUES: dict[str, type[Part]] = {"paper": _Paper, "binance": _BinanceOrders, "custom": _Custom}
+VENUES: dict[str, type[Part]] = {"paper": _Paper, "binance": _BinanceOrders, "redis": _RedisOrders, "custom": _Custom}

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from random import Random
+from typing import TYPE_CHECKING
 
 import attrs
 
@@ -22,6 +23,9 @@ from actors.providers.recorder import Recorder
 from actors.runtime.runtime import Bot
 from actors.scenario.code import Code
 
+if TYPE_CHECKING:
+    from actors.cluster import Gateway
+
 
 @attrs.frozen
 class Plan:
@@ -32,6 +36,7 @@ class Plan:
     symbols: list[str]
     journal: Path | None
     store: str | None = attrs.field(repr=False)
+    gateway: "Gateway | None" = None
 
     async def open_symbols(self) -> tuple[Registry, SymbolStore | None]:
         """The files are read after the store, so they win."""
@@ -60,7 +65,9 @@ def open_plan(path: Path, settings: Settings) -> Iterator[Plan]:
             journal = None if settings.journal is None else locate(folder, settings.journal)
             store = from_environment("store_env", settings.store_env) if settings.store_env else settings.store
             store = None if store is None else _location(folder, store)
-        yield Plan(path, settings, parts, bots, symbols, journal, store)
+            with naming("gateway"):
+                gateway = settings.gateway.build() if settings.gateway else None
+        yield Plan(path, settings, parts, bots, symbols, journal, store, gateway)
 
 
 def _build(key: str, parts: Sequence[Part], workshop: Workshop) -> Iterator[Provider | Venue]:
@@ -73,7 +80,9 @@ def _build(key: str, parts: Sequence[Part], workshop: Workshop) -> Iterator[Prov
 
 
 def _require_journal(parts: list[Provider | Venue], settings: Settings) -> None:
-    if settings.journal is None and any(isinstance(part, Venue) and part.networked for part in parts):
+    # A gateway keeps the journal of the orders that go through it.
+    real = [part for part in parts if isinstance(part, Venue) and part.networked and part.account != "gateway"]
+    if settings.journal is None and (real or (settings.gateway and settings.gateway.trade)):
         raise ConfigurationError('real orders must survive a restart; add journal = "orders.db" at the top')
 
 

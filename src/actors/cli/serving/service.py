@@ -1,6 +1,7 @@
 """Runs a plan until its bots end or a stop is asked for, and then winds it down in bounded time."""
 
 from contextlib import AsyncExitStack
+from typing import TYPE_CHECKING
 
 import trio
 
@@ -14,6 +15,9 @@ from actors.orders.ledger import is_in_flight
 from actors.runtime.opening import open_runtime
 from actors.runtime.prometheus import serve_metrics
 from actors.runtime.runtime import Runtime
+
+if TYPE_CHECKING:
+    from actors.cluster import Gateway
 
 _POLL_SECONDS = 0.02
 _ORDERS_NAMED = 20
@@ -62,6 +66,18 @@ class Service:
                 port = stack.enter_context(serve_metrics(runtime, metrics.port, metrics.host))
             host = f"[{metrics.host}]" if ":" in metrics.host else metrics.host
             log.info("metrics at http://%s:%d/metrics", host, port)
+        if gateway := self._plan.gateway:
+            nursery = await stack.enter_async_context(trio.open_nursery())
+            stack.callback(nursery.cancel_scope.cancel)
+            nursery.start_soon(self._run_gateway, gateway, runtime)
+
+    async def _run_gateway(self, gateway: "Gateway", runtime: Runtime) -> None:
+        """It ends by itself only with a recording."""
+        log.info("gateway to %s", gateway.url)
+        with naming(f"{self._plan.path}: gateway"):
+            await gateway.run(runtime)
+        if not self._settings.bots:
+            self._stop.set()
 
     async def _start_bots(self, runtime: Runtime) -> None:
         cancels = self._settings.shutdown.cancel_orders

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
 import attrs
 import cattrs
 
-from actors.cli.serving.parts import PROVIDERS, VENUES, Part, ProviderPart, VenuePart
+from actors.cli.serving.parts import PROVIDERS, VENUES, Part, ProviderPart, VenuePart, redis_url
 from actors.kernel.choices import Choice
 from actors.kernel.config import make_converter, structure
 from actors.kernel.errors import InputError, brief, unknown
@@ -16,6 +16,9 @@ from actors.kernel.files import naming, read_toml
 from actors.kernel.times import MILLISECOND, SECOND, Duration, parse_duration
 from actors.orders.checks import Caps
 from actors.runtime.prometheus import DEFAULT_HOST, DEFAULT_PORT
+
+if TYPE_CHECKING:
+    from actors.cluster import Gateway
 
 VERSION = 1
 
@@ -51,6 +54,24 @@ class BotSettings:
         if self.max_stall != "never":
             with naming("max_stall"):
                 parse_duration(self.max_stall)
+
+
+@attrs.frozen(kw_only=True)
+class GatewaySettings:
+    url: str | None = None
+    url_env: str | None = None
+    publish: dict[str, list[str]] = attrs.Factory(dict)
+    trade: list[str] = attrs.Factory(list)
+    types: list[str] = attrs.Factory(list)
+    cap: int = 100_000
+    caps: Caps | None = None
+    heartbeat: Duration = SECOND
+
+    def build(self) -> "Gateway":
+        from actors.cluster import Gateway
+
+        options: dict[str, Any] = {"trade": self.trade, "types": self.types, "cap": self.cap, "caps": self.caps}
+        return Gateway(redis_url(self.url, self.url_env), self.publish, heartbeat=self.heartbeat / SECOND, **options)
 
 
 @attrs.frozen(kw_only=True)
@@ -90,6 +111,7 @@ class Settings:
     gap_wait: Duration = 150 * MILLISECOND
     gap_events: int = 200
     seed: int | None = None
+    gateway: GatewaySettings | None = None
     metrics: MetricsSettings | None = None
     logging: LogSettings = LogSettings()
     shutdown: ShutdownSettings = ShutdownSettings()
@@ -98,8 +120,10 @@ class Settings:
         ids = [bot.id for bot in self.bots]
         if not self.providers:
             raise InputError('there is no provider; add [[providers]] with, say, type = "binance"')
-        if not self.bots:
-            raise InputError('there is nothing to run; add [[bots]] with an id and run = "module:function"')
+        if not (self.bots or self.gateway):
+            raise InputError(
+                'there is nothing to run; add [[bots]] with an id and run = "module:function", or a [gateway]'
+            )
         if repeated := [name for name in ids if ids.count(name) > 1]:
             raise InputError(f"bots: two have the id {brief(repeated[0])}")
         if self.store and self.store_env:
