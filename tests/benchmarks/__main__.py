@@ -1,0 +1,95 @@
+"""Runs the benchmarks, each in a process that can reach only loopback, and ends with the table for the manual."""
+
+import argparse
+import ast
+import os
+import platform
+import subprocess
+import sys
+from pathlib import Path
+
+from tests.benchmarks.support import peers
+from tests.benchmarks.support.results import HEADER, ROW_START
+
+FIRST = ["in_process", "loopback", "latency", "reports", "streams", "scaling", "imports"]  # The table's order.
+_CONFINED = (
+    "from tests.support.loopback import confine_to_loopback as f; f(); from tests.benchmarks.{} import main; main()"
+)
+
+
+def find_scripts():
+    """Every script here, with its docstring. One whose docstring speaks of a peer runs in their environment."""
+    paths = {path.stem: path for path in sorted(Path(__file__).parent.glob("[!_]*.py")) if path.stem[:5] != "test_"}
+    return {name: ast.get_docstring(ast.parse(paths[name].read_bytes())) or "" for name in [*FIRST, *paths]}
+
+
+def needs_peers(docstring):
+    return "cryptofeed" in docstring
+
+
+def run_script(name, python):
+    """Shows its output as it comes. Gives its rows, and whether it ran to its end."""
+    print(f"\n== {name}", flush=True)
+    variables = os.environ | {"PYTHONPATH": str(peers.ROOT / "src"), "PYTHONUTF8": "1", "PYTHONUNBUFFERED": "1"}
+    command, rows = [python, "-c", _CONFINED.format(name)], []
+    with subprocess.Popen(command, stdout=subprocess.PIPE, encoding="utf-8", cwd=peers.ROOT, env=variables) as process:
+        for line in process.stdout:
+            print(line, end="", flush=True)
+            if line.startswith(ROW_START):
+                rows.append(line.rstrip())
+    return rows, process.returncode == 0
+
+
+def describe_machine():
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+    model = next((line.partition(":")[2].strip() for line in lines if "model name" in line), platform.machine())
+    return f"{platform.system()}, {os.cpu_count()} cores of {model}"
+
+
+def parse_arguments(scripts):
+    listing = "\n".join(f"  {name:12} {text.partition(chr(10))[0]}" for name, text in scripts.items())
+    parser = argparse.ArgumentParser(
+        prog="python -m tests.benchmarks",
+        description=__doc__,
+        epilog=f"benchmarks:\n{listing}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("names", nargs="*", metavar="NAME", help="the default is all")
+    parser.add_argument("--table", action="store_true", help="run just those that make the table")
+    parser.add_argument(
+        "--peers",
+        metavar="VENV",
+        default=os.environ.get("ACTORS_PEERS"),
+        help=f"an environment that has the peers (or set ACTORS_PEERS); else one is made in {peers.default_folder()}",
+    )
+    arguments = parser.parse_args()
+    if unknown := [name for name in arguments.names if name not in scripts]:
+        parser.error(f"there is no benchmark {unknown[0]!r}; choose from {', '.join(scripts)}")
+    return [*FIRST * arguments.table, *arguments.names] or list(scripts), arguments.peers
+
+
+def main():
+    scripts = find_scripts()
+    names, folder = parse_arguments(scripts)
+    python, setting = sys.executable, f"Python {platform.python_version()}"
+    if any(needs_peers(scripts[name]) for name in names):
+        try:
+            python = peers.existing(folder) if folder else peers.prepared(peers.default_folder())
+        except peers.SetupError as error:
+            sys.exit(f"error: {error}")
+        setting = peers.describe(python)
+    table, failed, load = [], [], os.getloadavg()[0]
+    for name in dict.fromkeys(names):
+        # The table is from one interpreter. The other scripts may need extras, which are in this one.
+        rows, ended = run_script(name, python if name in FIRST or needs_peers(scripts[name]) else sys.executable)
+        table += rows
+        failed += [] if ended else [name]
+    if table:
+        print("", HEADER, *table, "", f"{setting}. {describe_machine()}, load {load:.1f} at the start.", sep="\n")
+    if failed:
+        sys.exit(f"error: these did not finish: {', '.join(failed)}")
+
+
+if __name__ == "__main__":
+    main()

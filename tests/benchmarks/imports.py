@@ -1,0 +1,47 @@
+"""The time to import, each in a new interpreter, against cryptofeed. Needs the peers' environment."""
+
+import subprocess
+import sys
+from statistics import median
+
+from tests.benchmarks.support.results import in_turns, ratios, report
+
+ROUNDS = 15
+CASES = {
+    "`import actors`, to `import cryptofeed`": ("import actors", "import cryptofeed"),
+    "All that following Binance imports, to cryptofeed's": (
+        # The last line is what the provider loads when it first connects.
+        "import actors; from actors.providers import Binance\n"
+        "import certifi, httpcore, httpx, actors.providers.transport.framing",
+        "from cryptofeed import FeedHandler; from cryptofeed.exchanges import Binance; import uvloop",
+    ),
+}
+LOADED_WHEN_USED = {"cattrs", "holidays", "httpx", "rapidfuzz", "rich", "typer", "websockets"}
+EXTRAS = {"coredis", "cryptography", "databento_dbn", "hypothesis", "prometheus_client", "psycopg"}
+_PROGRAM = """
+import sys, time
+began = time.perf_counter()
+{}
+print(time.perf_counter() - began, *sys.modules)
+"""
+
+
+def run(statements):
+    """Gives the milliseconds, and the packages that were loaded."""
+    output = subprocess.run([sys.executable, "-c", _PROGRAM.format(statements)], stdout=subprocess.PIPE, check=True)
+    seconds, *modules = output.stdout.decode().split()
+    return float(seconds) * 1e3, {module.partition(".")[0] for module in modules}
+
+
+def main():
+    early = run("import actors")[1] & (LOADED_WHEN_USED | EXTRAS)
+    assert not early, f"import actors loads {sorted(early)}"
+    for work, programs in CASES.items():
+        for program in programs:
+            run(program)  # Leaves the bytecode cached.
+        ours, theirs = in_turns(lambda program: run(program)[0], programs, ROUNDS).values()
+        report(work, ratios(ours, theirs), f"ours {median(ours):.0f} ms, cryptofeed {median(theirs):.0f} ms", at_most=1)
+
+
+if __name__ == "__main__":
+    main()

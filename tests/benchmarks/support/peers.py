@@ -1,0 +1,72 @@
+"""The peers' environment. They are installed there from PyPI, beside our dependencies, and never beside the project."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+ROOT = Path(__file__).parents[3]
+PEERS = ["cryptofeed>=3,<4", "ccxt[orjson]", "uvloop"]
+HELPERS = ["pytest", "trustme"]  # For tests.support.
+_NEW_ENOUGH = "import sys; assert sys.version_info >= (3, 13); print(sys.executable)"
+_VERSIONS = "import importlib.metadata as m; print(*(f'{n} {m.version(n)}' for n in ('cryptofeed', 'ccxt')), sep=', ')"
+
+
+class SetupError(Exception):
+    pass
+
+
+def default_folder():
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "market-actors", "peers")
+
+
+def existing(folder):
+    """The interpreter of an environment that somebody else keeps. Nothing is installed there."""
+    python = Path(folder, "bin", "python").absolute()
+    if not _output([python, "-c", _VERSIONS]):
+        raise SetupError(
+            f"{folder} is not a virtual environment with cryptofeed and ccxt; leave it out to get one made"
+        )
+    return python
+
+
+def prepared(folder):
+    """Makes the environment, or brings it up to date if the requirements have changed. Gives its interpreter."""
+    python, stamp = folder / "bin" / "python", folder / "requirements.txt"
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    requirements = [*PEERS, *HELPERS, *project["dependencies"]]
+    if stamp.exists() and stamp.read_text().splitlines() == requirements and _output([python, "-c", _VERSIONS]):
+        return python
+    base = _find_python()
+    print(f"Installing the peers into {folder}", file=sys.stderr)
+    for command in ([base, "-m", "venv", "--clear", folder], [python, "-m", "pip", "install", "-q", *requirements]):
+        if subprocess.run(command).returncode:
+            raise SetupError(f"could not set up {folder}; the reason is above")
+    stamp.write_text("\n".join(requirements))
+    return python
+
+
+def describe(python):
+    return f"{_output([python, '--version'])}, {_output([python, '-c', _VERSIONS])}"
+
+
+def _find_python():
+    for name in (sys.executable, "python3.13", "python3.14", "python3"):
+        # pyenv's shims run only the version that is selected.
+        if shutil.which(name) and (found := _output([name, "-c", _NEW_ENOUGH], PYENV_VERSION="3.13")):
+            return found
+    raise SetupError(
+        "cryptofeed 3 needs Python 3.13, and there is none on the PATH; install it, name an environment with --peers, "
+        "or name only benchmarks that need no peer"
+    )
+
+
+def _output(command, **variables):
+    """Empty if it fails."""
+    try:
+        done = subprocess.run(command, capture_output=True, text=True, env=os.environ | variables)
+    except OSError:
+        return ""
+    return "" if done.returncode else done.stdout.strip()
