@@ -16,9 +16,9 @@ from actors.kernel.simulation import simulate
 from actors.pipeline.notices import NoticeNumbers
 from actors.pipeline.outlet import Outlet
 from actors.pipeline.telemetry import Telemetry
+from actors.testing import NaiveBook
 from actors.testing.strategies import book_histories
 from tests.support.feeds import SYMBOL, Playing, event, play_out, quote, trade
-from tests.support.models import NaiveBook
 
 
 def report(number):

@@ -14,9 +14,9 @@ from actors.market.assembler import BookAssembler
 from actors.market.book import Book
 from actors.pipeline.folding import BookFold
 from actors.providers import BookRules, DepthChange, Renumbered, Update
+from actors.testing import NaiveBook
 from actors.testing.strategies import book_histories, disordered_streams
 from tests.support.feeds import SYMBOL, Playing, event, play_out
-from tests.support.models import NaiveBook
 
 FETCHED = BookRules(fetched=True)
 

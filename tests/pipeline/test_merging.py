@@ -4,7 +4,7 @@ from collections import Counter
 from itertools import accumulate
 
 import trio
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import actors
@@ -15,9 +15,10 @@ from actors.kernel.times import MILLISECOND, NEVER
 from actors.pipeline.merging import MergeWindow
 from actors.pipeline.routing import MergeKey, Topic
 from actors.pipeline.telemetry import Telemetry
+from actors.testing import NaiveBook, check_books, check_merges, check_ordering
 from actors.testing.strategies import book_histories
 from tests.support.feeds import SYMBOL, Playing, event, play_out, quote, trade
-from tests.support.models import NaiveBook, naive_windows
+from tests.support.models import naive_windows
 
 PROVIDERS = ("a", "b", "c")
 
@@ -100,9 +101,15 @@ def test_the_running_actors_agree_with_the_model_under_any_schedule(timeline, ki
         assert sum(map(len, kept)) + metrics.suppressed_fragments_total == len(timeline)
 
 
+LONG_HISTORY = [actors.BookSnapshot([("99", "1")], [("100", "1")])] + [
+    actors.BookUpdate([(str(98 - number), "1")]) for number in range(20)
+]
+
+
 @given(
     book_histories(), book_histories(), st.tuples(*[st.integers(5, 150)] * 2), st.integers(1, 900), st.integers(0, 99)
 )
+@example(LONG_HISTORY, LONG_HISTORY, (50, 50), 250, 0)
 def test_merged_books_stay_right_through_suppression_folding_and_late_joins(first, second, paces, joins_at, seed):
     histories = {"a": first, "b": second}
     scripts = {
@@ -111,10 +118,12 @@ def test_merged_books_stay_right_through_suppression_folding_and_late_joins(firs
     }
     got, _ = run_merged(scripts, seed, (0, joins_at), {"capacity": 1}, delay=0.35)
     for merged in got:
+        check_books(merged)
+        check_merges(merged)
+        check_ordering(merged)
         books = {}
         for each in merged:
             for part in each.payload.fragments:
-                assert part.provider in books or part.type == "BookSnapshot"
                 books.setdefault(part.provider, NaiveBook()).apply(part.payload)
                 assert (
                     books[part.provider].ladders() == NaiveBook(histories[part.provider][: part.seq_provider]).ladders()

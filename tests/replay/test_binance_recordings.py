@@ -6,8 +6,8 @@ import pytest
 
 import actors
 from actors.providers import Replay
+from actors.testing import NaiveBook
 from tests.support.command import json_lines
-from tests.support.models import NaiveBook
 from tests.support.places import shared_data
 
 

@@ -1,29 +1,5 @@
 """Models too simple to be wrong, for property tests to compare the real thing with."""
 
-from actors import BookSnapshot
-
-
-class NaiveBook:
-    def __init__(self, payloads=()):
-        self.bids, self.asks = {}, {}
-        for payload in payloads:
-            self.apply(payload)
-
-    def apply(self, payload):
-        if isinstance(payload, BookSnapshot):
-            self.bids, self.asks = {}, {}
-        for side, levels in ((self.bids, payload.bids), (self.asks, payload.asks)):
-            for price, quantity in levels:
-                side[price] = quantity
-                if not quantity:
-                    del side[price]
-
-    def ladders(self):
-        return sorted(self.bids.items(), reverse=True), sorted(self.asks.items())
-
-    def best(self):
-        return tuple(side[0] if side else None for side in self.ladders())
-
 
 def naive_order(arrivals, wait_ms=150, max_held=200):
     """Steps through every millisecond. Gives (time, seq) for releases and (time, (first, last)) for gaps."""

@@ -31,6 +31,9 @@ class Mismatch:
     diff: list[str]
     index: int  # Of the expectation, from 0.
 
+    def __str__(self) -> str:
+        return "\n  ".join([f"{self.title} (- expected, + got)", *self.diff])
+
 
 def check_patterns(expectation: Expectation) -> None:
     """A misspelt key is bad input, not a failed expectation. Telemetry's keys are open, so they cannot be checked."""

@@ -24,8 +24,7 @@ def save(scenario: Scenario, folder: Path, stem: str) -> Path:
     """Never replaces a file that says something else."""
     with naming(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        home = os.path.relpath(scenario.home.resolve(), folder.resolve()) if _names_files(scenario) else "."
-        data = to_toml(scenario.but(folder=Path(home).as_posix())).encode()
+        data = to_toml(scenario, folder).encode()
         paths = (folder / (f"{stem}-{number}.toml" if number > 1 else f"{stem}.toml") for number in count(1))
         path = next(path for path in paths if not path.exists() or path.read_bytes() == data)
         path.write_bytes(data)
@@ -44,8 +43,10 @@ def _names_files(scenario: Scenario) -> bool:
     )
 
 
-def to_toml(scenario: Scenario) -> str:
-    table: Table = {"version": scenario.version} | _table(scenario)
+def to_toml(scenario: Scenario, folder: Path) -> str:
+    """For a file in `folder`."""
+    home = os.path.relpath(scenario.home.resolve(), folder.resolve()) if _names_files(scenario) else "."
+    table: Table = {"version": scenario.version} | _table(scenario.but(folder=Path(home).as_posix()))
     sections = [(name, entry) for name in _SECTIONS for entry in table.pop(name, ())]
     return "\n".join([_lines(table), *(f"[[{name}]]\n{_lines(_table(entry))}" for name, entry in sections)])
 

@@ -1,1 +1,33 @@
-"""The test kit for bots and providers."""
+"""The test kit for bots and providers. docs/testing.md is its manual.
+
+The Hypothesis strategies are in `actors.testing.strategies`; nothing here needs Hypothesis or pytest.
+"""
+
+from actors.scenario.invariants import (
+    InvariantError,
+    NaiveBook,
+    check_books,
+    check_merges,
+    check_no_silent_gaps,
+    check_ordering,
+    check_reports,
+)
+from actors.scenario.outcome import Outcome
+from actors.testing.bots import ScenarioFailedError, explore_bot, paper_market, run_bot
+from actors.testing.conformance import check_provider
+
+__all__ = [
+    "InvariantError",
+    "NaiveBook",
+    "Outcome",
+    "ScenarioFailedError",
+    "check_books",
+    "check_merges",
+    "check_no_silent_gaps",
+    "check_ordering",
+    "check_provider",
+    "check_reports",
+    "explore_bot",
+    "paper_market",
+    "run_bot",
+]
