@@ -137,7 +137,9 @@ def _check(invariant: Invariant, outcome: Outcome) -> Failure | None:
     name = getattr(invariant, "__name__", type(invariant).__name__)
     try:
         verdict = invariant(outcome)
-    except (Exception, FrozenRun) as error:
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:  # Such as what `pytest.fail` raises.
         identity = (type(error).__name__, name, place_of(error))
         return Failure(f"invariant {name} does not hold", users_traceback(error), identity, error)
     if hasattr(verdict, "cr_frame"):
