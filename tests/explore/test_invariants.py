@@ -11,13 +11,14 @@ from actors.market.assembler import BookAssembler
 from actors.orders import checks
 from actors.orders.tracker import Tracker
 from actors.pipeline.folding import BookFold
-from actors.pipeline.markets import Market
 from actors.pipeline.merging import MergeWindow
+from actors.pipeline.outlet import Outlet
 from actors.pipeline.sequencer import Sequencer
 from actors.scenario import load_scenario, run_scenario
 from actors.scenario.exploring import Explorer
 from actors.testing import InvariantError, check_books, check_no_silent_gaps, check_ordering, check_reports
 from actors.testing.strategies import order_histories
+from tests.scenario.helpers import BASE, order, play, step
 from tests.support.feeds import event, trade
 from tests.support.places import ROOT
 
@@ -33,13 +34,10 @@ def place_again(tracker, order):
 SABOTAGES = [
     ("ordering-repeat", Sequencer, "_offer_old", lambda _, update, seq, now, out: out.append(update), "in order"),
     ("ordering-gap-times-out", Sequencer, "_tell", nothing, "lost in silence"),
-    ("ordering-gap-fills", Market, "on_trade", nothing, "lost in silence"),
+    ("ordering-gap-fills", Outlet, "offer", nothing, "lost in silence"),
     ("stress-books", BookFold, "add", lambda fold, event: fold._start(event), "book"),
     ("book-crossed", BookAssembler, "_check", nothing, "crossed"),
     ("merge-partial", MergeWindow, "_missing", lambda _: [], "never partial"),
-    ("stress-orders", Tracker, "_ask", nothing, "as the venue has them"),
-    ("stress-orders", Tracker, "_ask", place_again, "never sent twice"),
-    ("stress-orders", checks, "check_position", nothing, "caps hold"),
 ]
 
 
@@ -49,6 +47,26 @@ def test_a_sabotaged_runtime_is_caught(monkeypatch, name, owner, part, broken, r
     monkeypatch.setattr("actors.scenario.exploring.MAX_SHRINK_RUNS", 0)
     scenario = load_scenario(ROOT / "scenarios" / f"{name}.toml").but(expect=())
     assert rule in Explorer().explore(scenario, range(1, 30)).finding.outcome.failures[0].title
+
+
+@pytest.mark.parametrize(
+    ("owner", "part", "broken", "rule"),
+    [
+        (Tracker, "_ask", nothing, "as the venue has them"),
+        (Tracker, "_ask", place_again, "never sent twice"),
+        (checks, "check_position", nothing, "caps hold"),
+    ],
+)
+def test_a_sabotaged_order_path_is_caught(monkeypatch, tmp_path, owner, part, broken, rule):
+    text = BASE.replace('id = "bot"', 'id = "bot"\ncaps = { position = 1 }')
+    text += (
+        step("1s", "a", 'replies = { lose = true, lasting = "1ms" }')
+        + order("1s", price=101)
+        + order("2s", "o2", price=101)
+    )
+    assert play(tmp_path, text).passed
+    monkeypatch.setattr(owner, part, broken)
+    assert rule in play(tmp_path, text).failures[0].title
 
 
 def test_a_book_that_is_consistent_but_not_the_venues_is_caught(monkeypatch):

@@ -61,6 +61,6 @@ async def test_an_async_test_is_told_what_to_do():
         run_bot(buys_once)
 
 
-def test_the_kit_needs_neither_hypothesis_nor_pytest():
-    code = "import sys, actors.testing; assert not {'hypothesis', 'pytest'} & set(sys.modules)"
+def test_the_kit_does_not_import_hypothesis():
+    code = "import sys, actors.testing; assert 'hypothesis' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)

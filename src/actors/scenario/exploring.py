@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from time import monotonic
+from time import process_time
 
 import attrs
 
@@ -16,7 +16,7 @@ from actors.scenario.shrinking import Shrinker
 from actors.scenario.writing import save
 
 MAX_SHRINK_RUNS = 3_000
-MAX_SHRINK_SECONDS = 60.0
+MAX_SHRINK_SECONDS = 60.0  # Of processor time, so that a busy machine shrinks as far as an idle one.
 
 
 @attrs.frozen
@@ -95,7 +95,7 @@ class Explorer:
 
     def _shrink(self, scenario: Scenario, outcome: Outcome, good_seed: int | None) -> tuple[Scenario, Outcome]:
         """With a `good_seed`, a candidate must still pass under that one: its fault is to depend on the schedule."""
-        wanted, runs, deadline = _identity(outcome), 0, monotonic() + MAX_SHRINK_SECONDS
+        wanted, runs, deadline = _identity(outcome), 0, process_time() + MAX_SHRINK_SECONDS
 
         def still_fails(candidate: Scenario) -> bool:
             nonlocal runs, outcome
@@ -108,7 +108,7 @@ class Explorer:
             outcome = attempt
             return True
 
-        shrinker = Shrinker(scenario, still_fails, lambda: runs < MAX_SHRINK_RUNS and monotonic() < deadline)
+        shrinker = Shrinker(scenario, still_fails, lambda: runs < MAX_SHRINK_RUNS and process_time() < deadline)
         smallest = shrinker.shrink(outcome.transcript[-1].at if outcome.transcript else 0)
         return smallest, outcome
 

@@ -67,6 +67,7 @@ class Play:
                 background.start_soon(self._perform, index, repetition)
         await clock.wait_turn(stage.start + stage.scenario.until)
         calm = [wire.calm_at for wire in stage.wires.values()]
+        calm += [clock.now() + spec.paper.latency for spec in stage.scenario.providers if spec.paper]
         for venue in stage.venues.values():
             calm += [wire.calm_at + RECOVERY for wire in (venue.requests, venue.replies) if wire.calm_at]
         await clock.wait_turn(max(calm))

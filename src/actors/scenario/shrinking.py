@@ -14,6 +14,7 @@ from actors.scenario.format import ConsumerSpec, Scenario, Step
 T = TypeVar("T")
 
 _POLISHED_STEPS = 30  # Above this, tidying each step would cost more runs than it is worth.
+_BOOK_KEYS = {"type", "symbol", "seq", "bids", "asks"}
 
 
 class Shrinker:
@@ -33,6 +34,7 @@ class Shrinker:
             self._take_each(_with_fewer_parts)
             self._drop_steps()
             if len(self.smallest.steps) <= _POLISHED_STEPS:
+                self._take_each(_with_a_later_snapshot)
                 self._take_each(_with_a_plainer_step)
         return self.smallest
 
@@ -139,6 +141,18 @@ def _plainer_consumers(consumer: ConsumerSpec) -> Iterator[ConsumerSpec]:
         default: dict[str, Any] = {name: attrs.fields_dict(ConsumerSpec)[name].default}
         if getattr(consumer, name) != default[name]:
             yield attrs.evolve(consumer, **default)
+
+
+def _with_a_later_snapshot(scenario: Scenario) -> Iterator[Scenario]:
+    """A book starts at one of its changes, without all that led up to it."""
+    for index, step in enumerate(scenario.steps):
+        if not step.emit or step.emit["type"] != "BookUpdate" or not step.emit.keys() <= _BOOK_KEYS:
+            continue
+        stream, seq = (step.provider, stream_of(step.emit)), step.emit["seq"]
+        steps = _replacing(scenario.steps, index, attrs.evolve(step, emit=step.emit | {"type": "BookSnapshot"}))
+        earlier = [each for each in steps if any(number < seq for number in _numbers([each])[stream])]
+        if earlier:
+            yield scenario.but(steps=_closed_up([each for each in steps if each not in earlier], earlier))
 
 
 def _with_a_plainer_step(scenario: Scenario) -> Iterator[Scenario]:
