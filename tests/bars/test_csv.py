@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from actors.kernel.errors import InputError
 from actors.kernel.times import MINUTE
 from actors.providers.history.files import BarFile
-from tests.bars.helpers import NYSE, T0, span
+from tests.bars.helpers import GLOBEX, NYSE, T0, TOKYO, at, span
 from tests.support.command import actors, json_lines, refusal
 
 HEADER = "Date,Open,High,Low,Close,Volume\n"
@@ -144,3 +144,55 @@ def test_the_command(tmp_path):
     shown = actors("history", path, "--symbol", "ACME", "--venue", "XNYS").stdout
     assert "gap: 1 bar missing from 2026-01-14" in shown
     assert "no such file" in refusal("history", tmp_path / "none.csv", "--symbol", "ACME")
+
+
+@pytest.mark.parametrize("stamp", ["2026011214{}", "2026011214{}00"])
+def test_a_date_and_time_without_separators_is_not_a_count_since_1970(read, stamp):
+    assert [bar.start for bar in read(dated(stamp.format(30), stamp.format(31)))] == [
+        at("2026-01-12T14:30"),
+        at("2026-01-12T14:31"),
+    ]
+
+
+@pytest.mark.parametrize("zeros", [0, 3, 6, 9])
+def test_counts_since_1970_in_any_unit(read, zeros):
+    bars = read(dated("1767623400" + "0" * zeros, "1767623460" + "0" * zeros))
+    assert [bar.start for bar in bars] == [T0, T0 + MINUTE]
+
+
+@pytest.mark.parametrize(
+    ("schedule", "stamp"),
+    [
+        (GLOBEX, "2026-01-{before}T17:00:00-06:00"),
+        (GLOBEX, "2026-01-{before}T23:00:00Z"),
+        (GLOBEX, "2026-01-{day}T00:00:00Z"),
+        (GLOBEX, "2026-01-{day}T22:00:00Z"),
+        (TOKYO, "2026-01-{before}T15:00:00Z"),
+        (NYSE, "2026-01-{day}T05:00:00Z"),
+        (NYSE, "2026-01-{day}T00:00:00Z"),
+        (NYSE, "2026-01-{day} 16:00"),
+        (GLOBEX, "2026-01-{before} 17:00"),
+    ],
+)
+def test_a_daily_row_with_a_time_belongs_to_the_markets_day(read, schedule, stamp):
+    stamps = (stamp.format(day=day, before=day - 1) for day in (21, 22))
+    assert read(dated(*stamps), schedule=schedule) == read(dated("2026-01-21", "2026-01-22"), schedule=schedule)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "time,open,high,low,close,Volume",
+        "Time,Open,High,Low,Last,Volume",
+        "Trade Date,Open,High,Low,Settle,Total Volume",
+        "Open time,Open,High,Low,Close,Volume BTC",
+    ],
+)
+def test_other_vendors_headings(read, header):
+    assert read(CLEAN.replace(HEADER, f"{header}\n")) == read(CLEAN)
+
+
+def test_a_close_comes_before_a_last_price_and_a_doubtful_volume_is_refused(read):
+    assert read("Date,Open,High,Low,Last,Close\n2026-01-12,1,3,1,2,3\n")[0].close == 3
+    with pytest.raises(InputError, match="'Volume BTC' or 'Volume USD'"):
+        read("Date,Open,High,Low,Close,Volume BTC,Volume USD\n2026-01-12,1,3,1,2,3,6\n")

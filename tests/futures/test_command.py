@@ -68,3 +68,28 @@ def test_bad_input_is_named_and_no_file_is_lost(files, tmp_path):
     assert "its name must hold its contract" in refusal("continuous", "NQ.c.0", *files)
     write_csv(files[0], 17, [100, 101, -3])
     assert "at or below zero" in refusal("continuous", "ES.c.0", *files, "--adjust", "Ratio")
+
+
+@pytest.mark.parametrize("heading", ["Open Interest", "<OPENINT>", "Open Int", "OI"])
+def test_csv_files_roll_by_the_open_interest_of_finished_days(tmp_path, heading):
+    for name, price, interest in (("ESH6", 100, ["9,000", "4,000", "9,000", ""]), ("ESM6", 150, ["5,000"] * 4)):
+        rows = [f'2026-03-{day},{f"{price}," * 4}1,"{each}"' for day, each in enumerate(interest, 10)]
+        (tmp_path / f"{name}.csv").write_text("\n".join([f"Date,Open,High,Low,Close,Volume,{heading}", *rows]))
+    rows = json_lines("continuous", "ES.n.0", *sorted(tmp_path.glob("*.csv")), "--symbols", definitions(tmp_path))
+    assert [row["contract"] for row in rows] == ["ESH6", "ESH6", "ESM6", "ESM6"]
+
+
+def test_a_volume_roll_needs_volume_and_not_just_any_statistic(tmp_path):
+    for name in ("ESH6", "ESM6"):
+        (tmp_path / f"{name}.csv").write_text("Date,Open,High,Low,Close,OI\n2026-03-10,1,1,1,1,5\n")
+    assert "the bars have none" in refusal("continuous", "ES.v.0", *tmp_path.glob("*.csv"))
+
+
+def test_a_record_shorter_than_its_type_gets_our_message_alone(tmp_path):
+    path = make.write(tmp_path / "trades.dbn", "trades", [make.trade("ESH6", make.START, 100)] * 2)
+    content = bytearray(path.read_bytes())
+    content[-47] = dbn.RType.MBP_10.value  # The decoder panics at this, and Rust prints a backtrace.
+    path.write_bytes(content)
+    (message,) = refusal("replay", path, "--json").splitlines()
+    assert message.startswith("error:")
+    assert "damaged after 1 whole record" in message

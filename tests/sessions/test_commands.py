@@ -75,3 +75,20 @@ def test_years_without_holiday_data_get_a_warning():
 )
 def test_bad_input(arguments, message):
     assert message in refusal(*arguments.split())
+
+
+def test_a_venue_gets_the_calendars_of_a_symbols_file(tmp_path):
+    (path := tmp_path / "symbols.toml").write_text(f'{SYMBOLS}[[calendars]]\nvenue = "NYSE"\nholidays = [2027-03-16]')
+    days = json_lines("calendar", "XNYS", "--symbols", path, "--from", "2027-03-15", "--to", "2027-03-17")
+    assert [day["date"] for day in days] == ["2027-03-15", "2027-03-17"]
+    assert "did you mean 'CLH7.GLBX'" in refusal("session", "CLH8.GLBX", "--symbols", path)
+
+
+def test_a_continuous_symbol_has_its_contracts_hours():
+    printed = json_lines("session", "ES.c.0", "--symbols", shared_data("symbols.toml"), "--at", "2026-01-09T22:30:00Z")
+    assert printed[0]["status"] == "Maintenance"
+
+
+def test_a_listing_without_hours_gets_a_warning(tmp_path):
+    (path := tmp_path / "symbols.toml").write_text(SYMBOLS.replace("GLBX", "NYMEX"))
+    assert "no hours are known for CLH7.NYMEX" in actors("session", "CLH7", "--symbols", path, "--json").stderr

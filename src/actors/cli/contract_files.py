@@ -10,7 +10,7 @@ from actors.kernel.errors import InputError
 from actors.kernel.times import DAY, format_time
 from actors.market.contracts import Contract, chain_of, contracts_of, find_contracts, parse_contract, spec_for
 from actors.market.splice import Known, Series, chain_from_bars, splice
-from actors.market.trading_days import TradingDays
+from actors.market.trading_days import TradingDays, utc_midnight
 from actors.model.payloads import Bar, Statistic, StatisticKind, bar_size_name
 from actors.providers.history.csv_bars import CsvOptions, read_csv_bars
 
@@ -47,13 +47,14 @@ class ContractFiles:
         if len(self._lengths) > 1:
             found = " and ".join(f"{bar_size_name(length)} in {path}" for length, path in self._lengths.items())
             raise InputError(f"the bars must all have one length, but there are {found}")
-        has_open_interest = any(
-            getattr(each.payload, "kind", None) is StatisticKind.OPEN_INTEREST for each in self._statistics
-        )
-        if spec.roll_method is RollMethod.OPEN_INTEREST and not has_open_interest:
-            raise InputError(f"{spec.symbol} rolls by open interest, which bars lack; add a DBN file of statistics")
+        kinds = {each.payload.kind for each in self._statistics if isinstance(each.payload, Statistic)}
+        if spec.roll_method is RollMethod.OPEN_INTEREST and StatisticKind.OPEN_INTEREST not in kinds:
+            raise InputError(
+                f"{spec.symbol} rolls by open interest, which these bars lack; "
+                "add a DBN file of statistics, or an Open Interest column to each CSV file"
+            )
         bars = {symbol: [own[start] for start in sorted(own)] for symbol, own in self._bars.items()}
-        has_volume = self._statistics or any(bar.volume for own in bars.values() for bar in own)
+        has_volume = StatisticKind.VOLUME in kinds or any(bar.volume for own in bars.values() for bar in own)
         if spec.roll_method is RollMethod.VOLUME and not has_volume:
             raise InputError(f"{spec.symbol} rolls by volume, and the bars have none")
         series = splice(spec, self._chain(spec, bars, warn), self.days, bars, self._statistics)
@@ -101,9 +102,13 @@ class ContractFiles:
         code = re.search(rf"(?<![A-Z0-9]){root}[FGHJKMNQUVXZ](\d{{4}}|\d\d?)(?!\d)", path.stem, re.IGNORECASE)
         if not (name := path.stem if path.stem in self._defined else code and code[0].upper()):
             raise InputError(f"{path}: its name must hold its contract, as in {self.spec.base_symbol}H6.csv")
-        _, length, bars = read_csv_bars(path, None, self._schedule, options)
-        if bars:
-            self._add(path, self._contract(name, bars[-1].start) or name, bars, length)
+        _, length, bars, open_interest = read_csv_bars(path, None, self._schedule, options)
+        contract = self._contract(name, bars[-1].start) or name
+        self._add(path, contract, bars, length)
+        for bar in bars:
+            if figure := open_interest.get(bar.start):
+                day = utc_midnight(self.days.day_of(bar.start))
+                self._statistics.append(Known(bar.end, contract, Statistic(StatisticKind.OPEN_INTEREST, figure, day)))
 
     def _contract(self, symbol: str, time: int) -> str | None:
         """Its name in the series, or None if it is no future of this product. A code is read as of its own data."""

@@ -1,7 +1,7 @@
 """Symbol definitions, the registry that finds them, and the stores that keep them."""
 
 from actors.instruments.catalog import Catalog, Saved
-from actors.instruments.continuous import ContinuousSpec, is_continuous, split_continuous
+from actors.instruments.continuous import ContinuousSpec, is_continuous
 from actors.instruments.defaults import Defaults, SymbolDefaults
 from actors.instruments.definition import SymbolDefinition, reference_pair
 from actors.instruments.files import load_symbols, read_catalog
@@ -60,5 +60,4 @@ __all__ = [
     "open_store",
     "read_catalog",
     "reference_pair",
-    "split_continuous",
 ]

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from actors.kernel.choices import fold_name
 from actors.kernel.errors import InputError, brief, unknown
-from actors.sessions import canonical_venue
+from actors.sessions.markets import canonical_venue
 
 # The widths of the stores' columns.
 MAX_NAME_LENGTH = 50

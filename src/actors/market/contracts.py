@@ -50,6 +50,11 @@ def find_contracts(registry: Registry, symbol: str, now: int) -> list[SymbolDefi
     return [each for each in _futures(registry, code.root) if _maturity(each, now) == (code.year, code.month)]
 
 
+def names_continuous(name: str) -> bool:
+    """Whether it reads like `ES.c.0` or `ES.c.0.GLBX`."""
+    return is_continuous(name) or is_continuous(name.rpartition(".")[0])
+
+
 def spec_for(registry: Registry, name: str) -> ContinuousSpec | None:
     """The registry's own spec for `ES.c.0` or `ES.c.0.GLBX`, or else the plain one on the product's venue."""
     if spec := registry.continuous(name):

@@ -7,11 +7,11 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from actors.kernel.errors import InputError
-from actors.kernel.times import DAY, NEVER, to_datetime
+from actors.kernel.times import DAY, NEVER
+from actors.market.trading_days import utc_date, utc_midnight
 from actors.model.payloads import bar_size_name
 from actors.sessions import SessionSchedule
 
-_EPOCH = date(1970, 1, 1)
 _FIRST_MONDAY = 4 * DAY
 _LONGEST_CLOSURE = 400 * DAY
 
@@ -53,11 +53,11 @@ class BarGrid:
 
     def slot_of_day(self, day: date) -> Slot | None:
         """In a daily grid, the slot of a trading day. None if the market is closed on all of that slot's days."""
-        midnight = (day - _EPOCH).days * DAY
+        midnight = utc_midnight(day)
         start = midnight - (midnight - _FIRST_MONDAY) % self.length
         if self.schedule is None:
             return Slot(start, start + self.length)
-        first = to_datetime(start).date()
+        first = utc_date(start)
         days = self.schedule.trading_days(first, first + timedelta(self.length // DAY - 1))
         return Slot(days[0].open, days[-1].close) if days else None
 
@@ -98,7 +98,7 @@ class BarGrid:
         """The time from an open to the next cut."""
         if self.schedule is None:
             if self.is_daily:
-                return self.slot_of_day(to_datetime(time).date()) or _NO_MORE
+                return self.slot_of_day(utc_date(time)) or _NO_MORE
             size = max(self.length, DAY)
             return Slot(start := time - time % size, start + size)
         period = self.schedule.next_period(time, extended=not self.is_daily)

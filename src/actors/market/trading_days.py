@@ -13,7 +13,7 @@ def utc_date(time: int) -> date:
     return _EPOCH + timedelta(time // DAY)
 
 
-def _midnight(day: date) -> int:
+def utc_midnight(day: date) -> int:
     return (day - _EPOCH).days * DAY
 
 
@@ -45,12 +45,12 @@ class TradingDays:
         return NEVER
 
     def close_of(self, day: date) -> int:
-        return next((each.close for each in self._days(day, day)), _midnight(day) + DAY)
+        return next((each.close for each in self._days(day, day)), utc_midnight(day) + DAY)
 
     def open_by(self, day: date) -> int:
         """The open of that day or, if the market is shut then, of the last trading day before it."""
         earlier = self._days(day - _LONGEST_CLOSURE, day)
-        return earlier[-1].open if earlier else _midnight(day)
+        return earlier[-1].open if earlier else utc_midnight(day)
 
     def _days(self, first: date, last: date) -> list[TradingDay]:
         return self._schedule.trading_days(first, last) if self._schedule else []

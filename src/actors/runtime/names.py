@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 
 import attrs
 
-from actors.instruments import ContinuousSpec, Registry, SymbolDefinition, is_continuous
+from actors.instruments import ContinuousSpec, Registry, SymbolDefinition
 from actors.instruments.names import ambiguous
-from actors.market.contracts import contracts_of, find_contracts, spec_for
+from actors.market.contracts import contracts_of, find_contracts, names_continuous, spec_for
 from actors.providers.base import UnknownSymbolError
 from actors.runtime.source import Source
 
@@ -38,7 +38,7 @@ async def find_targets(name: str, sources: Sequence[Source], *, named: bool) -> 
 
 def known_symbols(registry: Registry, name: str) -> list[str]:
     """All that a name may have meant, for ending a subscription. It asks no provider."""
-    if _is_continuous(name):
+    if names_continuous(name):
         return [spec.symbol] if (spec := spec_for(registry, name)) else []
     return [definition.symbol for definition in registry.find_all(name)]
 
@@ -46,7 +46,7 @@ def known_symbols(registry: Registry, name: str) -> list[str]:
 async def _targets_at(source: Source, name: str) -> list[Target]:
     registry = source.feed.registry
     own = await source.provider.resolve(name, source.feed)  # It may also add to the registry.
-    if name not in own and _is_continuous(name):
+    if name not in own and names_continuous(name):
         return [await _continuous(source, name, own[0] if own else None)]
     if own:
         return [Target(symbol) for symbol in own]
@@ -64,10 +64,6 @@ async def _continuous(source: Source, name: str, venue_choice: str | None) -> Ta
         )
     await _listed(source, [each.symbol for each in contracts], enough=1)
     return Target(spec.symbol, spec=spec, venue_choice=venue_choice)
-
-
-def _is_continuous(name: str) -> bool:
-    return is_continuous(name) or is_continuous(name.rpartition(".")[0])
 
 
 def _registered(registry: Registry, provider: str, name: str, now: int) -> list[str]:

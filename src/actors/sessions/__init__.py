@@ -1,19 +1,16 @@
 """When markets trade: schedules in exchange time, holiday calendars, and the session clock."""
 
-from actors.sessions.calendar import CalendarEntry, EntryType, MarketCalendar
+from actors.sessions.calendar import MarketCalendar
 from actors.sessions.clock import SessionClock
 from actors.sessions.hours import MaintenanceWindow, SessionType, TradingSession, Weekday
-from actors.sessions.markets import canonical_venue
 from actors.sessions.override_files import load_calendars
 from actors.sessions.overrides import CalendarOverride, CalendarOverrides
 from actors.sessions.schedule import OpenPeriod, SessionSchedule, SessionState, TradingDay
 from actors.sessions.venues import schedule_for, venue_schedule
 
 __all__ = [
-    "CalendarEntry",
     "CalendarOverride",
     "CalendarOverrides",
-    "EntryType",
     "MaintenanceWindow",
     "MarketCalendar",
     "OpenPeriod",
@@ -24,7 +21,6 @@ __all__ = [
     "TradingDay",
     "TradingSession",
     "Weekday",
-    "canonical_venue",
     "load_calendars",
     "schedule_for",
     "venue_schedule",

@@ -10,26 +10,34 @@ from typing import Annotated, Any, Literal
 import attrs
 import typer
 
-from actors.cli.commands.history import DateOrderOption, DecimalMarkOption, LengthOption
+from actors.cli.bar_files import (
+    DateOrderOption,
+    DecimalMarkOption,
+    EncodingOption,
+    LengthOption,
+    TimezoneOption,
+    add_both_ends,
+    csv_options,
+    date_of_daily_bar,
+)
 from actors.cli.contract_files import ContractFiles
 from actors.cli.output import JsonFlag, console, print_json, table, text
+from actors.cli.schedules import warn
 from actors.instruments import AdjustmentMethod, ContinuousSpec, Registry, load_symbols
 from actors.instruments.stores.tables import Tables
 from actors.kernel.decimals import plain
 from actors.kernel.errors import InputError
 from actors.kernel.files import naming
-from actors.kernel.times import DAY, format_time, parse_duration
+from actors.kernel.times import format_time
 from actors.market.adjustment import adjust
 from actors.market.splice import Series
-from actors.market.trading_days import TradingDays, utc_date
+from actors.market.trading_days import TradingDays
 from actors.model.codec import to_plain
 from actors.model.payloads import Bar
-from actors.providers.history.csv_bars import CsvOptions
 
 app = typer.Typer()
 
 _COLUMNS = ("Date", "Open", "High", "Low", "Close", "Volume", "Contract")
-_ROWS_AT_EACH_END = 5
 
 
 @app.command()
@@ -53,17 +61,13 @@ def continuous(
     store: Annotated[str | None, typer.Option("--store", metavar="STORE", help="Save the rolls in this store.")] = None,
     date_order: DateOrderOption = None,
     decimal_mark: DecimalMarkOption = None,
-    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="Of CSV times that name none.")] = None,
-    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="The CSV files' code page.")] = None,
+    timezone: TimezoneOption = None,
+    encoding: EncodingOption = None,
     length: LengthOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Roll the bars of single futures contracts into one adjusted series."""
-    with naming("--length"):
-        row_length = parse_duration(length) if length else None
-    options = CsvOptions(
-        date_order=date_order, decimal_mark=decimal_mark, timezone=timezone, encoding=encoding, length=row_length
-    )
+    options = csv_options(date_order, decimal_mark, timezone, encoding, length)
     registry = load_symbols(symbols) if symbols else Registry()
     inputs = ContractFiles(symbol, files, registry, options)
     early: dict[str, Any] = {
@@ -73,9 +77,7 @@ def continuous(
     spec = attrs.evolve(inputs.spec, **{name: days for name, days in early.items() if days is not None})
     with naming("--adjust"):
         chosen = AdjustmentMethod(method) if method else _default_method(spec, anchor)
-    series = inputs.splice(
-        spec, warn=lambda warning: console(stderr=True).print(text(f"warning: {warning}", "yellow"), soft_wrap=True)
-    )
+    series = inputs.splice(spec, warn)
     adjusted = series._replace(bars=adjust(series.bars, series.rolls, chosen, anchor=anchor))
     if store and not inputs.has_venue:
         raise InputError(f"--store keeps rolls by venue; name it, as in {spec.symbol}.GLBX, or give --symbols")
@@ -97,9 +99,7 @@ def _default_method(spec: ContinuousSpec, anchor: str) -> AdjustmentMethod:
 
 
 def _when(days: TradingDays, bar: Bar) -> str:
-    if not bar.bar_size.endswith("day"):
-        return format_time(bar.start)
-    return str(days.day_of(bar.start) if bar.start % DAY else utc_date(bar.start))
+    return date_of_daily_bar(bar.start, days) if bar.bar_size.endswith("day") else format_time(bar.start)
 
 
 def _rows(series: Series, days: TradingDays) -> list[list[str]]:
@@ -133,12 +133,7 @@ def _show(
     out, rows = console(), _rows(series, days)
     if not output:
         shown = table(_COLUMNS[0], *(f">{name}" for name in _COLUMNS[1:-1]), _COLUMNS[-1], title=spec.symbol)
-        hidden = range(_ROWS_AT_EACH_END, len(rows) - _ROWS_AT_EACH_END)
-        for index, row in enumerate(rows):
-            if index not in hidden:
-                shown.add_row(*map(text, row))
-            elif index == hidden.start:
-                shown.add_row(text(f"{len(hidden):,} more; -o FILE writes all", "dim"))
+        add_both_ends(shown, rows, list, "-o FILE writes all")
         out.print(shown)
     if series.rolls:
         shown = table("When", "From", "To", ">Difference", ">Ratio", title="Rolls")

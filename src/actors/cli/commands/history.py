@@ -5,29 +5,35 @@ from typing import Annotated
 
 import typer
 
+from actors.cli.bar_files import (
+    DateOrderOption,
+    DecimalMarkOption,
+    EncodingOption,
+    LengthOption,
+    TimezoneOption,
+    add_both_ends,
+    csv_options,
+    date_of_daily_bar,
+)
 from actors.cli.output import JsonFlag, console, print_json, table, text
-from actors.cli.schedules import find_schedule
+from actors.cli.schedules import find_schedule, warn
 from actors.instruments.dbn.files import is_dbn
 from actors.kernel.decimals import plain
 from actors.kernel.files import naming
 from actors.kernel.times import DAY, MINUTE, parse_duration, to_datetime
 from actors.market.grid import BarGrid
 from actors.market.series import find_gaps
+from actors.market.trading_days import TradingDays
 from actors.model.codec import to_plain
 from actors.model.fields import check_symbol
-from actors.model.payloads import bar_size_name
-from actors.providers.history.csv_bars import CsvOptions, FileBars, read_csv_bars
+from actors.model.payloads import Bar, bar_size_name
+from actors.providers.history.csv_bars import FileBars, read_csv_bars
 from actors.providers.history.events import historical_events
 from actors.providers.history.files import read_dbn_bars, whole_bars
 from actors.sessions import SessionSchedule
 
 app = typer.Typer()
 
-DateOrderOption = Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd", help="For dates such as 03/04/2026.")]
-DecimalMarkOption = Annotated[str | None, typer.Option(metavar=".|,", help="For numbers such as 1,234.")]
-LengthOption = Annotated[str | None, typer.Option(metavar="5m", help="Of one row's bar, if the rows do not show it.")]
-
-_ROWS_AT_EACH_END = 10
 _GAPS_SHOWN = 10
 
 
@@ -40,22 +46,18 @@ def history(
     symbols: Annotated[str | None, typer.Option(metavar="FILE", help="Take the hours from a symbols file.")] = None,
     date_order: DateOrderOption = None,
     decimal_mark: DecimalMarkOption = None,
-    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="Of times that name none.")] = None,
-    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="The file's code page, like cp1250.")] = None,
+    timezone: TimezoneOption = None,
+    encoding: EncodingOption = None,
     length: LengthOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Read past bars from a file, and check them for gaps."""
     with naming("--symbol"):
         check_symbol(symbol)
-    with naming("--length"):
-        row_length = BarGrid(parse_duration(length)).length if length else None
+    options = csv_options(date_order, decimal_mark, timezone, encoding, length)
     schedule, knows_hours = None, bool(venue or symbols)
     if knows_hours:
         _, schedule = find_schedule(f"{symbol}.{venue}" if venue else symbol, symbols, None, None)
-    options = CsvOptions(
-        date_order=date_order, decimal_mark=decimal_mark, timezone=timezone, encoding=encoding, length=row_length
-    )
     found, damage = (
         read_dbn_bars(file, symbol) if is_dbn(file) else (read_csv_bars(file, symbol, schedule, options), None)
     )
@@ -76,17 +78,15 @@ def history(
 
 
 def _show(symbol: str, found: FileBars, schedule: SessionSchedule | None) -> None:
+    def cells(bar: Bar) -> tuple[str, ...]:
+        prices = map(plain, (bar.open, bar.high, bar.low, bar.close))
+        return _when(bar.start, found, schedule), *prices, f"{bar.volume:,f}"
+
     title = f"{symbol}, in {schedule.timezone if schedule else 'UTC'} time"
-    shown, bars = table("Start", ">Open", ">High", ">Low", ">Close", ">Volume", title=title), found.bars
-    hidden = range(_ROWS_AT_EACH_END, len(bars) - _ROWS_AT_EACH_END)
-    for index, bar in enumerate(bars):
-        if index not in hidden:
-            prices = map(plain, (bar.open, bar.high, bar.low, bar.close))
-            shown.add_row(*map(text, (_when(bar.start, found, schedule), *prices, f"{bar.volume:,f}")))
-        elif index == hidden.start:
-            shown.add_row(text(f"{len(hidden):,} more; --json prints all", "dim"))
+    shown = table("Start", ">Open", ">High", ">Low", ">Close", ">Volume", title=title)
+    add_both_ends(shown, found.bars, cells, "--json prints all")
     console().print(shown)
-    console().print(f"{_bars(len(bars))} of {bar_size_name(found.length)}")
+    console().print(f"{_bars(len(found.bars))} of {bar_size_name(found.length)}")
 
 
 def _warn_of_doubtful_bars(found: FileBars, schedule: SessionSchedule | None) -> None:
@@ -94,8 +94,7 @@ def _warn_of_doubtful_bars(found: FileBars, schedule: SessionSchedule | None) ->
     doubtful = [bar for bar in found.bars if min(bar.open, bar.close) < bar.low or max(bar.open, bar.close) > bar.high]
     if doubtful:
         first = _when(doubtful[0].start, found, schedule)
-        warning = f"warning: the open or close is outside the range in {_bars(len(doubtful))}, first on {first}"
-        console(stderr=True).print(text(warning, "yellow"), soft_wrap=True)
+        warn(f"the open or close is outside the range in {_bars(len(doubtful))}, first on {first}")
 
 
 def _report_gaps(found: FileBars, schedule: SessionSchedule | None, *, stderr: bool) -> None:
@@ -110,8 +109,7 @@ def _report_gaps(found: FileBars, schedule: SessionSchedule | None, *, stderr: b
 
 def _when(time: int, found: FileBars, schedule: SessionSchedule | None) -> str:
     if found.length % DAY == 0:
-        day = schedule.trading_day_of(time) if schedule and time % DAY else None  # It may open the evening before.
-        return f"{day or to_datetime(time):%Y-%m-%d}"
+        return date_of_daily_bar(time, TradingDays(schedule))
     moment = to_datetime(time).astimezone(schedule.zone) if schedule else to_datetime(time)
     return f"{moment:%Y-%m-%d %H:%M:%S}" if found.length % MINUTE else f"{moment:%Y-%m-%d %H:%M}"
 

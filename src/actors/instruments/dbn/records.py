@@ -1,8 +1,9 @@
 """Streams a DBN file's records, and reads their fields. A field that the format marks as undefined is None."""
 
 import os
+import threading
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from decimal import Decimal
 from functools import lru_cache
 from typing import Any, BinaryIO
@@ -51,6 +52,18 @@ def decode(decoder: dbn.DBNDecoder, data: bytes) -> list[Record]:
         raise InputError(f"not valid DBN: {str(error)[:200]}") from None
 
 
+@contextmanager
+def _panics_unheard() -> Iterator[None]:
+    """Rust prints a panic to standard error before raising it. With other threads about, that cannot be shut safely."""
+    with ExitStack() as stack:
+        if threading.active_count() == 1:
+            with suppress(OSError), open(os.devnull, "wb") as nowhere:
+                stack.callback(os.close, standard_error := os.dup(2))
+                stack.callback(os.dup2, standard_error, 2)
+                os.dup2(nowhere.fileno(), 2)
+        yield
+
+
 class DbnFile:
     """A plain or zstd file of any version. It is read in bounded memory, from the start each time."""
 
@@ -80,7 +93,8 @@ class DbnFile:
             while chunk := file.read(_CHUNK_BYTES):
                 self.bytes_read = file.tell()
                 try:
-                    batch = decode(decoder, chunk)
+                    with _panics_unheard():
+                        batch = decode(decoder, chunk)
                 except InputError as error:
                     yield (batch := _salvage(file, compressed, file.tell() - len(chunk), chunk))
                     raise InputError(f"damaged {_place(count + len(batch))}: {error}") from None
@@ -98,7 +112,7 @@ def _start(file: BinaryIO, compressed: bool) -> dbn.DBNDecoder:
 def _salvage(file: BinaryIO, compressed: bool, offset: int, chunk: bytes) -> list[Record]:
     """A failed call loses all that it had decoded, so this goes over the bad chunk again, byte by byte."""
     decoder, records = _start(file, compressed), []
-    with suppress(InputError):
+    with suppress(InputError), _panics_unheard():
         for _ in range(offset // _CHUNK_BYTES):
             decode(decoder, file.read(_CHUNK_BYTES))
         for index in range(len(chunk)):

@@ -1,12 +1,16 @@
 """Tells a store from a text file without loading a database driver."""
 
 import os
+import re
 
 _SQLITE_HEADER = b"SQLite format 3\x00"
+# A URL that is mistyped or was joined to a folder, or libpq's `host=db password=...`.
+_ADDRESS = re.compile(r"://|postgres(ql)?(:|//)|password\s*=|(^|/)[^/\\:]{2,}:[^\\]*@", re.IGNORECASE)
 
 
 def is_url(location: str) -> bool:
-    return "://" in location
+    """True also of what was meant as one, which may hold a password and so is never shown as a file's name."""
+    return bool(_ADDRESS.search(location)) and not os.path.exists(location)
 
 
 def is_store(location: str) -> bool:

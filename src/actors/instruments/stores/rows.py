@@ -17,7 +17,8 @@ from actors.instruments.parts import ContractSpec, ProviderSymbol, SymbolInfo, T
 from actors.instruments.stores.database import Row
 from actors.instruments.stores.schema import MAX_DESCRIPTION_LENGTH
 from actors.kernel.errors import InputError, brief
-from actors.sessions import CalendarEntry, CalendarOverride, EntryType, MarketCalendar, SessionSchedule
+from actors.sessions import CalendarOverride, MarketCalendar, SessionSchedule
+from actors.sessions.calendar import CalendarEntry, EntryType
 
 T = TypeVar("T")
 

@@ -5,7 +5,8 @@ from contextlib import suppress
 
 import trio
 
-from actors.instruments import Registry, is_continuous, split_continuous
+from actors.instruments import Registry, is_continuous
+from actors.instruments.continuous import split_continuous
 from actors.instruments.dbn.definitions import to_definition
 from actors.instruments.dbn.records import Record, dbn
 from actors.kernel.times import HOUR

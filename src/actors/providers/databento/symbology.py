@@ -1,16 +1,14 @@
 """From the numbers that records carry to symbols."""
 
 from bisect import bisect_right
-from datetime import date
 from operator import attrgetter
 from typing import Any, NamedTuple
 
 from actors.instruments.dbn.records import Record, dbn
 from actors.kernel.errors import InputError
-from actors.kernel.times import DAY
+from actors.market.trading_days import utc_midnight
 from actors.model.fields import check_symbol
 
-_EPOCH = date(1970, 1, 1)
 _START = attrgetter("start")
 
 
@@ -66,7 +64,7 @@ class SymbolMap:
                 number, symbol = (key, interval["symbol"]) if numbers_are_keys else (interval["symbol"], key)
                 if number.isdecimal() and symbol and not symbol.isdecimal():
                     check_symbol(symbol)
-                    start = (interval["start_date"] - _EPOCH).days * DAY
+                    start = utc_midnight(interval["start_date"])
                     self._intervals.setdefault(int(number), []).append(_Interval(start, symbol))
         for known in self._intervals.values():
             known.sort()

@@ -2,8 +2,9 @@
 
 import os
 import re
-from collections.abc import Sequence
-from datetime import UTC, datetime, time, timedelta, tzinfo
+from collections.abc import Mapping, Sequence
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from decimal import Decimal
 from itertools import pairwise
 from math import gcd
 from typing import NamedTuple
@@ -11,13 +12,13 @@ from zoneinfo import ZoneInfo
 
 import attrs
 
-from actors.kernel.choices import fold_name
 from actors.kernel.errors import InputError, brief, unknown
 from actors.kernel.files import FilePath, naming, read_text
-from actors.kernel.tables import Row, Table, parse_table
+from actors.kernel.tables import Row
 from actors.kernel.times import DAY, MINUTE, from_datetime
 from actors.market.grid import BarGrid, Slot
 from actors.model.payloads import Bar, bar_size_name
+from actors.providers.history.columns import PRICES, parse_bar_table, vendor_of
 from actors.providers.history.dates import parse_dates
 from actors.providers.history.numbers import decimal_marks, parse_number
 from actors.sessions import SessionSchedule
@@ -25,26 +26,7 @@ from actors.sessions.wall import parse_zone_name
 
 MAX_CSV_BYTES = 256 * 2**20
 
-_PRICES = ("open", "high", "low", "close")
-_HEADINGS = {  # Stooq has a Polish site, and brackets in its bulk files.
-    "date": "<date> datetime timestamp day data datum",
-    "time": "<time> czas",
-    "open": "<open> otwarcie",
-    "high": "<high> najwyzszy",
-    "low": "<low> najnizszy",
-    "close": "<close> close/last close* zamkniecie",
-    "volume": "<vol> vol vol. wolumen",
-    "symbol": "<ticker> ticker",
-    "period": "<per>",
-    "adj_close": "adjclose**",
-    "vwap": "",
-    "trade_count": "trades",
-}
-_ALIASES = {heading: name for name, headings in _HEADINGS.items() for heading in headings.split()}
-_REQUIRED = ("date", *_PRICES)
 _ABSENT = frozenset({"", "null", "nan", "n/a", "#n/a", "na", "none", "-", "--"})
-_WEB_PAGE = re.compile(r"<(!doctype|html|head|body|\?xml|script|title|h1|div|meta)\b", re.IGNORECASE)
-_THREE_ROW_HEADER = re.compile(r"\APrice(\W.*\n)Ticker\W.*\nDate(?:time)?[,;\t]*\n")  # As yfinance saves it.
 _WEEK = 7 * DAY
 
 
@@ -65,6 +47,7 @@ class FileBars(NamedTuple):
     provider: str
     length: int
     bars: list[Bar]
+    open_interest: Mapping[int, Decimal] = {}  # By the start of the bar.
 
 
 def read_csv_bars(
@@ -80,18 +63,19 @@ def read_csv_bars(
     options = options or CsvOptions()
     text = _read(path, options.encoding)
     with naming(os.fspath(path)):
-        table = _parse(text)
-        rows = [row for row in _rows_of(symbol, table.rows) if not all(_lacks(row, name) for name in _PRICES)]
+        table = parse_bar_table(text)
+        rows = [row for row in _rows_of(symbol, table.rows) if not all(_lacks(row, name) for name in PRICES)]
         if not rows:
             raise InputError("there are no bars below the header")
         if "volume" in table.columns and not text.endswith("\n") and _looks_cut_off(rows):
             raise InputError(f"line {rows[-1].line}: the file ends in the middle of a row; download it again")
-        provider, adjustment = _vendor(table, text)
-        cells = [(row.line, f"{row.cells['date']} {row.cells['time']}".strip()) for row in rows]
+        provider, adjustment = vendor_of(table, text)
+        cells = [(row.line, f"{row.cells['date']} {row.cells.get('time', '')}".strip()) for row in rows]
         moments = parse_dates(cells, options.date_order, "mdy" if provider == "nasdaq" else None)
         length, slots = _slots(moments, rows[0].cells["period"], schedule, options)
         marks = _marks(rows, table.separator, options.decimal_mark)
-        return FileBars(provider, length, _bars(rows, slots, marks, bar_size_name(length), adjustment))
+        bars = _bars(rows, slots, marks, bar_size_name(length), adjustment)
+        return FileBars(provider, length, bars, _open_interest(rows, slots, marks[1]))
 
 
 def _read(path: FilePath, encoding: str | None) -> str:
@@ -102,28 +86,6 @@ def _read(path: FilePath, encoding: str | None) -> str:
         except InputError:
             continue
     return read_text(path, encoding=encoding or "latin-1", max_bytes=MAX_CSV_BYTES)
-
-
-def _parse(text: str) -> Table:
-    if _WEB_PAGE.search(text, 0, 2000):
-        title = re.search(r"<title[^>]*>([^<]+)", text[:20_000], re.IGNORECASE)
-        titled = f" titled {brief(title[1].strip())}" if title else ""
-        raise InputError(f"this is an HTML page{titled}, not CSV: the site refused the download; fetch it again")
-    if text.lstrip().startswith(("{", "[{")):
-        raise InputError(f"this is JSON, not CSV; it reads {brief(text.strip(), 160)}")
-    if text.startswith(("PK\x03\x04", "\x1f", "ÐÏ")):
-        raise InputError("this is a workbook or an archive, not CSV; unpack it, or save the sheet as CSV")
-    optional = [name for name in _HEADINGS if name not in _REQUIRED]
-    return parse_table(_THREE_ROW_HEADER.sub(r"Date\1\n\n", text), _REQUIRED, optional, aliases=_ALIASES)
-
-
-def _vendor(table: Table, text: str) -> tuple[str, str | None]:
-    """Whose layout it is, and how they adjust prices. Many use Stooq's plain one, so that tells no adjustment."""
-    if "adj_close" in table.columns:
-        return "yahoo", "split"
-    if fold_name("close/last") in fold_name(text[:5000]):
-        return "nasdaq", None
-    return "stooq", "split" if "period" in table.columns else None
 
 
 def _lacks(row: Row, name: str) -> bool:
@@ -149,8 +111,9 @@ def _rows_of(symbol: str | None, rows: list[Row]) -> list[Row]:
 
 def _marks(rows: Sequence[Row], separator: str, given: str | None) -> tuple[str, str]:
     if given is None:
-        prices = [row.cells[name] for row in rows for name in (*_PRICES, "adj_close")]
-        return decimal_marks(prices, [row.cells["volume"] for row in rows], separator)
+        prices = [row.cells[name] for row in rows for name in (*PRICES, "adj_close")]
+        counts = [row.cells[name] for row in rows for name in ("volume", "open_interest")]
+        return decimal_marks(prices, counts, separator)
     if given not in (".", ","):
         raise InputError(f"the decimal mark must be '.' or ',', not {brief(given)}")
     return given, given
@@ -161,19 +124,31 @@ def _slots(
 ) -> tuple[int, list[Slot]]:
     stated = int(period) * MINUTE if re.fullmatch(r"[1-9]\d{0,3}", period) else {"D": DAY, "W": _WEEK}.get(period)
     length = options.length or stated or _length_in_days(moments)
-    if length and length % DAY == 0:
-        grid, plain = BarGrid(length, schedule), BarGrid(length)
-        # A row for a day that the schedule has as closed is kept: the vendor may know better.
-        slots = [grid.slot_of_day(moment.date()) or plain.slot_of_day(moment.date()) for moment in moments]
-        return length, [slot for slot in slots if slot]
     zone_name = options.timezone or (schedule and schedule.timezone)
     zone: tzinfo = ZoneInfo(parse_zone_name(zone_name)) if zone_name else UTC
+    if length and length % DAY == 0:
+        grid, plain = BarGrid(length, schedule), BarGrid(length)
+        days = [_day_of(moment, zone, schedule) if zone_name else moment.date() for moment in moments]
+        # A row for a day that the schedule has as closed is kept: the vendor may know better.
+        slots = [grid.slot_of_day(day) or plain.slot_of_day(day) for day in days]
+        return length, [slot for slot in slots if slot]
     starts = [from_datetime(moment if moment.tzinfo else moment.replace(tzinfo=zone)) for moment in moments]
     steps = [later - earlier for earlier, later in pairwise(sorted(set(starts)))]
     if not (length := length or _usual_step(steps)):
         raise InputError("one row does not show how long a bar is; say so with --length (length= in Python)")
     grid = BarGrid(length, schedule)
     return length, [slot if (slot := grid.slot(at)).start == at else Slot(at, at + length) for at in starts]
+
+
+def _day_of(moment: datetime, zone: tzinfo, schedule: SessionSchedule | None) -> date:
+    """A daily row may bear the time of its open, which can be on the evening before, here or in UTC."""
+    if moment.time() == time():
+        return moment.date()
+    moment = moment if moment.tzinfo else moment.replace(tzinfo=zone)
+    if schedule is None:
+        return moment.astimezone(zone).date()
+    period = schedule.next_period(instant := from_datetime(moment))
+    return period.trading_day if period and period.start <= instant else moment.astimezone(schedule.zone).date()
 
 
 def _usual_step(steps: list[int]) -> int:
@@ -207,11 +182,21 @@ def _bars(
     return [found[start][1] for start in sorted(found)]
 
 
+def _open_interest(rows: Sequence[Row], slots: Sequence[Slot], mark: str) -> dict[int, Decimal]:
+    """Vendors write zero for a figure that is not out yet."""
+    figures = {}
+    for row, slot in zip(rows, slots, strict=True):
+        if not _lacks(row, "open_interest"):
+            with naming(f"line {row.line}"):
+                figures[slot.start] = parse_number(row.cells["open_interest"], mark, "open interest")
+    return {start: figure for start, figure in figures.items() if figure}
+
+
 def _bar(row: Row, slot: Slot, marks: tuple[str, str], bar_size: str, adjustment: str | None) -> Bar:
-    if lacking := [name for name in _PRICES if _lacks(row, name)]:
+    if lacking := [name for name in PRICES if _lacks(row, name)]:
         raise InputError(f"the row has no {' or '.join(lacking)}; complete it or remove it")
     cells, (price_mark, volume_mark) = row.cells, marks
-    open, high, low, close = (parse_number(cells[name], price_mark, name) for name in _PRICES)
+    open, high, low, close = (parse_number(cells[name], price_mark, name) for name in PRICES)
     count = None if _lacks(row, "trade_count") else parse_number(cells["trade_count"], volume_mark, "trade count")
     return Bar(
         open=open,

@@ -22,6 +22,7 @@ _CLOCK = re.compile(
     r" ?(?P<half>[ap]m)? ?(?P<zone>z|utc|gmt|[-+]\d\d(?::?\d\d)?)?$"
 )
 _PARTS = re.compile(r"(\d{1,4}|[^\W\d]+)(?:st|nd|rd|th)?[-/., ]+(\w+?)(?:st|nd|rd|th)?[-/., ]+(\d{1,4})\.?")
+_COMPACT = re.compile(r"((?:19|20)\d{6})(\d\d)(\d\d)(\d\d)?")  # As milliseconds, 202601051430 is in 1976.
 _EPOCH, _SPREADSHEET_EPOCH = datetime(1970, 1, 1, tzinfo=UTC), datetime(1899, 12, 30)
 _YEARS = range(1700, 2200)
 
@@ -71,8 +72,10 @@ def _parse_all(cells: Sequence[tuple[int, str]], order: str, into: list[datetime
 
 
 def _parse(text: str, order: str) -> datetime:
-    if re.fullmatch(r"\d{9,10}|\d{12,13}", text):
-        return _EPOCH + timedelta(milliseconds=int(text) * (1000 if len(text) <= 10 else 1))
+    if compact := _COMPACT.fullmatch(text):
+        text = "{} {}:{}:{}".format(*compact.groups("00"))
+    if re.fullmatch(r"\d{9,10}(\d{3}){0,3}", text):  # Seconds since 1970, or their thousandths, down to nanoseconds.
+        return _EPOCH + timedelta(microseconds=int(text) * 10**6 // 1000 ** ((len(text) - 9) // 3))
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):  # A spreadsheet's count of days.
         return _SPREADSHEET_EPOCH + timedelta(seconds=round(float(text.replace(",", ".")) * 86_400))
     clock = _CLOCK.search(text)

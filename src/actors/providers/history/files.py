@@ -51,34 +51,28 @@ class BarFile:
 
     def read(self, symbol: str | None = None, schedule: SessionSchedule | None = None) -> list[Bar]:
         """All its bars, oldest first. `symbol` picks from a file of several; `schedule` gives days their hours."""
-        return read_bars(self.path, symbol, schedule, self._options).bars
+        return _read_bars(self.path, symbol, schedule, self._options).bars
 
     async def history(self, symbol: str, bar_length: int, count: int, feed: Feed) -> Sequence[Event]:
         """The last `count` bars that have ended by the runtime's clock, combined from shorter ones if need be."""
         grid = grid_for(symbol, bar_length, feed)
-        provider, _, bars = await feed.clock.in_thread(partial(self._on_grid, symbol, grid))
+        found = await feed.clock.in_thread(partial(self._on_grid, symbol, grid))
         now = feed.clock.now()
-        ended = bisect_right(bars, now, key=lambda bar: bar.end)
-        return historical_events(provider, symbol, bars[max(ended - count, 0) : ended], now)
+        ended = bisect_right(found.bars, now, key=lambda bar: bar.end)
+        return historical_events(found.provider, symbol, found.bars[max(ended - count, 0) : ended], now)
 
     def _on_grid(self, symbol: str, grid: BarGrid) -> FileBars:
         with naming(self.path):
             key = symbol, grid.length, grid.schedule, os.stat(self.path).st_mtime_ns
         if (last := self._last_read) is None or last[0] != key:
-            provider, _, pieces = read_bars(self.path, symbol, grid.schedule, self._options)
+            pieces = _read_bars(self.path, symbol, grid.schedule, self._options)
             with naming(self.path):
-                bars = whole_bars(pieces, grid)
-            self._last_read = last = key, FileBars(provider, grid.length, bars)
+                bars = whole_bars(pieces.bars, grid)
+            self._last_read = last = key, FileBars(pieces.provider, grid.length, bars)
         return last[1]
 
 
-def read_bars(
-    path: FilePath,
-    symbol: str | None = None,
-    schedule: SessionSchedule | None = None,
-    options: CsvOptions | None = None,
-) -> FileBars:
-    """`read_csv_bars`, for DBN files too."""
+def _read_bars(path: FilePath, symbol: str | None, schedule: SessionSchedule | None, options: CsvOptions) -> FileBars:
     if not is_dbn(path):
         return read_csv_bars(path, symbol, schedule, options)
     found, damage = read_dbn_bars(path, symbol)
@@ -89,13 +83,13 @@ def read_bars(
 
 def read_dbn_bars(path: FilePath, symbol: str | None) -> tuple[FileBars, InputError | None]:
     """The symbol's bars, and the damage that cut them short, if any."""
-    from actors.providers.databento.bars import read_bars as read_records
+    from actors.providers.databento.bars import read_bars
 
     names: dict[str, None] = {}
     bars: dict[int, Bar] = {}
     damage = None
     try:
-        for name, bar in read_records(path):
+        for name, bar in read_bars(path):
             names[name] = None
             if symbol in (None, name):
                 bars[bar.start] = bar
