@@ -132,3 +132,12 @@ def test_sums_are_exact():
     core, _ = builder()
     build(core, [(T0, T0, trade(1, quantity)) for quantity in ("1e20", "1e-18")])
     assert core.finish()[0].volume == Decimal("100000000000000000000.000000000000000001")
+
+
+def test_a_bar_that_may_lack_trades_is_partial():
+    minutes = [T0 + index * MINUTE + 30 * SECOND for index in range(6)]
+    core, _ = builder(since=T0 + SECOND)
+    bars = [bar for _, bar in build(core, exact(*minutes[:3]))]
+    core.on_gap()
+    bars += [bar for _, bar in build(core, exact(*minutes[3:]))] + core.finish()
+    assert [bar.partial for bar in bars] == [True, False, True, True, False, True]

@@ -6,10 +6,12 @@ import pytest
 import trio
 
 import actors
-from actors.instruments import Registry, SymbolDefinition
+from actors.instruments import Registry, SymbolDefinition, load_symbols
 from actors.kernel.clock import Clock
 from actors.kernel.times import DAY, HOUR, SECOND, format_time, parse_time
+from actors.sessions import CalendarOverride, MarketCalendar
 from tests.support.feeds import Playing
+from tests.support.places import ROOT
 
 MONDAY_NOON = parse_time("2026-01-05T17:00:00Z")  # In New York.
 
@@ -91,3 +93,40 @@ async def test_symbols_with_one_schedule_share_one_actor(autojump_clock):
         assert [name.split()[-1] for name in clocks(runtime.status().tree)] == ["(America/New_York)", "(Europe/London)"]
         closed = [symbol for symbol, kind, _ in await heard(bot, 4 * 3600 + 1) if kind == "SessionClosed"]
         assert closed == [each.split(".")[0] for each in ids[:21]]
+
+
+@pytest.mark.parametrize(("name", "symbol"), [("ESH6.GLBX", "ESH6"), ("esh6", "ESH6"), ("ES.c.0", "ESH6")])
+async def test_a_halt_takes_any_name_that_a_subscription_takes(name, symbol, autojump_clock):
+    async with subscribed(load_symbols(ROOT / "scenarios/symbols/futures.toml"), name) as (runtime, bot):
+        await runtime.halt(name)
+        assert await heard(bot) == [(symbol, "MarketHalted", "Halted")]
+        assert bot.session(symbol, "a").status == bot.session(name, "a").status == "Halted"
+        await runtime.resume(name)
+        assert await heard(bot) == [(symbol, "MarketResumed", "Open")]
+
+
+async def test_the_session_of_an_id_is_that_of_its_symbol(autojump_clock):
+    async with subscribed(listings("VOD.XLON")) as (_, bot):
+        assert bot.session("VOD.XLON", "a").status == "Closed"
+
+
+async def test_a_halt_and_the_subscribers_follow_a_definition_that_comes_later(autojump_clock):
+    async with subscribed(registry := Registry(), "AAPL") as (runtime, bot):
+        await runtime.halt("AAPL")
+        registry.add(listings("AAPL.NYSE"))
+        assert bot.session("AAPL", "a").status == "Halted"
+        await runtime.resume("AAPL")
+        assert [kind for _, kind, _ in await heard(bot, 4 * 3600 + 1)] == [
+            "MarketHalted",
+            "SessionOpened",
+            "MarketResumed",
+            "SessionClosed",
+            "SessionOpened",
+        ]
+
+
+async def test_an_early_close_added_while_running_is_kept(autojump_clock):
+    async with subscribed(registry := listings("AAPL.NYSE"), "AAPL") as (_, bot):
+        registry.add_calendars([CalendarOverride("NYSE", None, MarketCalendar(early_closes={"2026-01-05": "13:00"}))])
+        close = await bot.receive()
+        assert (close.payload.kind, format_time(close.emit_ts)) == ("SessionClosed", "2026-01-05T18:00:00Z")

@@ -26,7 +26,7 @@ def empty_bar(slot: Slot, price: Decimal, bar_size: str) -> Bar:
 
 
 class _Tally:
-    __slots__ = ("close", "count", "first", "high", "last", "low", "notional", "open", "slot", "volume")
+    __slots__ = ("close", "count", "first", "high", "last", "low", "notional", "open", "partial", "slot", "volume")
 
     def __init__(self, slot: Slot, price: Decimal, time: int) -> None:
         self.slot = slot
@@ -34,6 +34,7 @@ class _Tally:
         self.first = self.last = time
         self.volume = self.notional = _ZERO
         self.count = 0
+        self.partial = False
 
     def add(self, trade: Trade, time: int) -> None:
         price = trade.price
@@ -61,6 +62,7 @@ class _Tally:
             bar_size=bar_size,
             vwap=average_price(self.notional, self.volume),
             trade_count=self.count,
+            partial=self.partial,
         )
 
 
@@ -69,12 +71,14 @@ class BarBuilder:
 
     A bar closes at the first trade beyond it, or when such a trade would have arrived by now. It never changes
     afterwards. `on_stray` hears of every trade that is not in the bar that its time names, and why.
+    No trade before `since` has been heard.
     """
 
     def __init__(
         self,
         find_grid: Callable[[], BarGrid],
         *,
+        since: int = -NEVER,
         empty_bars: bool = False,
         on_stray: Callable[[Trade, str], None] = lambda trade, reason: None,
     ) -> None:
@@ -86,6 +90,8 @@ class BarBuilder:
         self._last_close: Decimal | None = None
         self._delay = 0  # From a bar's end to its timer.
         self._clocks_differ = False
+        self._heard_from = since
+        self._after_gap = False
         self._disorder = 0  # `GRACE`, once stamps have been seen to go backwards.
 
     @cached_property
@@ -107,20 +113,29 @@ class BarBuilder:
             tally = self._current = self._tally_for(trade, time)
         if tally:
             tally.add(trade, time)
+            if self._after_gap:
+                tally.partial, self._after_gap = True, False
         passed = self._newest - self._disorder
         return self._close_until(passed) if passed >= self._next_end else []
 
     def on_gap(self) -> None:
-        """The consumer gets the `Integrity` event itself, ahead of the bar that it concerns."""
+        """The lost trades belong to the bars under way, or to that of the next trade."""
+        self._after_gap = True
+        self._doubt_open_bars()
 
     def expire(self, now: int) -> list[Bar]:
         return self._close_until(now - self._delay) if now >= self.deadline else []
 
     def finish(self) -> list[Bar]:
         """No more trades will come, so the bars under way close as they are."""
+        self._doubt_open_bars()
         bars = self._close_until(max((tally.slot.end for tally in self._tallies.values()), default=-NEVER))
         self._next_end = NEVER
         return bars
+
+    def _doubt_open_bars(self) -> None:
+        for tally in self._tallies.values():
+            tally.partial = True
 
     def _watch_clocks(self, time: int, now: int) -> None:
         if time != now:
@@ -147,6 +162,7 @@ class BarBuilder:
             self._on_stray(trade, "came after its bar had closed, so it counts in the next")
         if slot.start not in self._tallies:
             self._tallies[slot.start] = _Tally(slot, trade.price, time)
+            self._tallies[slot.start].partial = slot.start < self._heard_from
             self._next_end = min(self._next_end, slot.end)
         return self._tallies[slot.start]
 

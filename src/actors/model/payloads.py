@@ -80,7 +80,10 @@ class Ticker(Struct, frozen=True, gc=False):
 
 
 class Bar(Struct, frozen=True, kw_only=True):
-    """The payload of `KlineSummary` (the venue's), `HistoricalBar` (backfill) and `Bar` (ours). `end` is excluded."""
+    """The payload of `KlineSummary` (the venue's), `HistoricalBar` (backfill) and `Bar` (ours). `end` is excluded.
+
+    One of ours is `partial` if it may lack trades: we were not listening for all of its time, or some were lost.
+    """
 
     open: Decimal
     high: Decimal
@@ -94,6 +97,7 @@ class Bar(Struct, frozen=True, kw_only=True):
     trade_count: int | None = None
     closed: bool = True
     adjustment: str | None = None
+    partial: bool = False
 
     def __post_init__(self) -> None:
         settle_decimals(self, signed="open high low close vwap", unsigned="volume", optional="vwap")

@@ -27,7 +27,7 @@ from actors.providers.history.events import History
 from actors.runtime.backfill import Backfill, as_history, check_request
 from actors.runtime.control import ControlBus
 from actors.runtime.hours import MarketHours
-from actors.runtime.names import Target
+from actors.runtime.names import Target, symbols_meant
 from actors.runtime.reading import Loop, Reading
 from actors.runtime.services import Services
 from actors.runtime.trading import Desk, Trader
@@ -124,7 +124,7 @@ class Consumer(Trader):
 
     def session(self, symbol: str, provider: str) -> SessionState:
         """Whether the symbol's market is open just now, and when that changes."""
-        return self._hours.state(provider, self._table.contracts.get(symbol, symbol), self.clock.now())
+        return self._hours.state(provider, symbols_meant(self._services, provider, symbol)[0], self.clock.now())
 
     async def receive(self) -> Event:
         """The next event. Raises `ClosedError` where a loop would end. Cancelling it loses nothing."""

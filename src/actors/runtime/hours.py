@@ -27,6 +27,7 @@ class MarketHours:
         self.supervisor = services.supervisor("session clocks")
         self._clock, self._registry = services.clock, services.registry
         self._hours: dict[SessionSchedule | None, _Hours] = {}
+        self._homes: dict[str, dict[str, _Hours]] = {}  # Of what is followed or was halted, by symbol and provider.
 
     def schedule(self, provider: str, symbol: str) -> SessionSchedule | None:
         definition = self._registry.lookup(provider, symbol)
@@ -43,17 +44,14 @@ class MarketHours:
 
     def follow(self, provider: str, symbol: str, dispatcher: Mailbox[Update] | None) -> None:
         """Sends the symbol's session events to the provider's dispatcher, or stops if there is none."""
-        for hours in self._hours.values():
-            hours.listeners.get(symbol, {}).pop(provider, None)
         if dispatcher is not None:
-            hours = self._hours_of(provider, symbol)
-            self._announce(hours, hours.core.add(symbol, self._clock.now()))
-            hours.listeners.setdefault(symbol, {})[provider] = dispatcher
+            self._enrol(provider, symbol).listeners.setdefault(symbol, {})[provider] = dispatcher
+        elif hours := self._homes.get(symbol, {}).get(provider):
+            hours.listeners.get(symbol, {}).pop(provider, None)
 
     def set_halt(self, provider: str, symbol: str, reason: str | None, *, announce: bool = True) -> None:
         """Takes effect at once, so that no order slips through. No `reason` resumes."""
-        hours, now = self._hours_of(provider, symbol), self._clock.now()
-        self._announce(hours, hours.core.add(symbol, now))
+        hours, now = self._enrol(provider, symbol), self._clock.now()
         changes = hours.core.resume(symbol, now) if reason is None else hours.core.halt(symbol, reason, now)
         if announce:
             self._announce(hours, changes)
@@ -64,8 +62,32 @@ class MarketHours:
             reason = (event.reason or "halted by the venue") if event.kind is SessionChange.HALTED else None
             self.set_halt(provider, symbol, reason, announce=False)
 
+    def _enrol(self, provider: str, symbol: str) -> _Hours:
+        hours = self._homes.setdefault(symbol, {})[provider] = self._hours_of(provider, symbol)
+        self._announce(hours, hours.core.add(symbol, self._clock.now()))
+        return hours
+
     def _hours_of(self, provider: str, symbol: str) -> _Hours:
-        schedule = self.schedule(provider, symbol)
+        self._rehome(symbol)
+        return self._hours_for(self.schedule(provider, symbol))
+
+    def _rehome(self, symbol: str) -> None:
+        """A new definition or calendar gives a symbol another clock. Its halt and its listeners go along."""
+        homes = self._homes.get(symbol, {})
+        for provider, old in homes.items():
+            schedule = self.schedule(provider, symbol)
+            if schedule is old.core.schedule or (new := self._hours_for(schedule)) is old:
+                continue
+            homes[provider], now = new, self._clock.now()
+            self._announce(new, new.core.advance(now))
+            changes = new.core.take_over(symbol, old.core, now)
+            if (dispatcher := old.listeners.get(symbol, {}).pop(provider, None)) is not None:
+                new.listeners.setdefault(symbol, {})[provider] = dispatcher
+                dispatcher.put([Update(EventType.SESSION, symbol, event, now) for _, event in changes])
+            if old not in homes.values():
+                old.core.remove(symbol)
+
+    def _hours_for(self, schedule: SessionSchedule | None) -> _Hours:
         if (hours := self._hours.get(schedule)) is None:
             hours = self._hours[schedule] = _Hours(SessionClock(schedule, self._clock.now()))
             if schedule:
@@ -76,6 +98,8 @@ class MarketHours:
     async def _run(self, hours: _Hours) -> None:
         while True:
             await self._clock.wait(hours.bell, hours.core.deadline)
+            for symbol in hours.core.symbols:
+                self._rehome(symbol)
             for dispatcher in self._announce(hours, hours.core.advance(self._clock.now())):
                 await dispatcher.admitted()
 

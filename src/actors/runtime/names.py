@@ -6,8 +6,10 @@ import attrs
 
 from actors.instruments import ContinuousSpec, Registry, SymbolDefinition
 from actors.instruments.names import ambiguous
+from actors.kernel.errors import InputError
 from actors.market.contracts import contracts_of, find_contracts, names_continuous, spec_for
 from actors.providers.base import UnknownSymbolError
+from actors.runtime.services import Services
 from actors.runtime.source import Source
 
 
@@ -41,6 +43,18 @@ def known_symbols(registry: Registry, name: str) -> list[str]:
     if names_continuous(name):
         return [spec.symbol] if (spec := spec_for(registry, name)) else []
     return [definition.symbol for definition in registry.find_all(name)]
+
+
+def symbols_meant(services: Services, provider: str, name: str) -> list[str]:
+    """What a name stands for just now, for a halt or a question about its hours. It asks no provider."""
+    registry, table = services.registry, services.table
+    if table.entries(name):
+        return [table.contracts.get(name, name)]
+    if not names_continuous(name):
+        return _registered(registry, provider, name, services.clock.now()) or [name]
+    if (spec := spec_for(registry, name)) is None or spec.symbol not in table.contracts:
+        raise InputError(f"{name} stands for no contract yet; subscribe to it first")
+    return [table.contracts[spec.symbol]]
 
 
 async def _targets_at(source: Source, name: str) -> list[Target]:

@@ -1,6 +1,7 @@
 """The running tree, as its embedder sees it."""
 
 from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Literal
 
@@ -16,13 +17,14 @@ from actors.model.control import ControlAck, ControlMessage
 from actors.model.payloads import BboQuote
 from actors.model.telemetry import Metrics, TelemetryEvent
 from actors.orders.checks import Caps
-from actors.providers.base import Provider
+from actors.providers.base import Provider, UnknownSymbolError
 from actors.providers.execution import Venue
 from actors.runtime.consumer import Consumer
 from actors.runtime.consumers import Consumers
 from actors.runtime.control import ControlBus
 from actors.runtime.desk import Desk
 from actors.runtime.hours import MarketHours
+from actors.runtime.names import symbols_meant
 from actors.runtime.observing.lag import ProviderLag, provider_lag
 from actors.runtime.services import Services
 from actors.runtime.source import Source
@@ -211,8 +213,10 @@ class Runtime:
                 due, pause = self.clock.now() + pause, min(2 * pause, HOUR if self.clock.virtual else 50 * MILLISECOND)
 
     async def _set_halt(self, symbol: str, reason: str | None) -> None:
-        for name in dict.fromkeys([*self._sources, *self._desk.links]):
-            self._hours.set_halt(name, symbol, reason)
+        for provider in dict.fromkeys([*self._sources, *self._desk.links]):
+            with suppress(UnknownSymbolError):  # The id of another venue's pair.
+                for each in symbols_meant(self._services, provider, symbol):
+                    self._hours.set_halt(provider, each, reason)
         await trio.lowlevel.checkpoint()
 
     def _may_run_ahead(self) -> bool:

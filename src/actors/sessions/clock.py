@@ -57,18 +57,14 @@ class SessionClock:
         self._running, self._deadline = self._locate(now)
         if _identity(ended) == _identity(self._running):
             return []
-        stepped_back = now < before
-        steps = []
-        if ended:
-            steps.append((_ending(ended), ended, now if stepped_back else ended.end))
-        if self._running:
-            steps.append((_beginning(self._running), self._running, now if stepped_back else self._running.start))
-        scheduled = self._scheduled(now)
-        return [
-            (symbol, _event(kind, _with_halt(scheduled, halt), span, time))
-            for kind, span, time in steps
-            for symbol, halt in self._halts.items()
-        ]
+        return self._transition(ended, self._halts, now, on_time=before <= now)
+
+    def take_over(self, symbol: str, former: "SessionClock", now: int) -> Changes:
+        """Adds a symbol whose schedule has changed, with its halt. Advance this clock first, and `former` after."""
+        halt = self._halts[symbol] = former._halts.get(symbol) or self._halts.get(symbol)
+        if _identity(former._running) == _identity(self._running):
+            return []
+        return self._transition(former._running, {symbol: halt}, now, on_time=False)
 
     def halt(self, symbol: str, reason: str, now: int) -> Changes:
         """Halting a halted symbol only changes its reason."""
@@ -93,6 +89,19 @@ class SessionClock:
         if state.status is MarketStatus.HALTED:
             events.append(_event(SessionChange.HALTED, state, span, self._now))
         return events
+
+    def _transition(self, ended: Span | None, halts: dict[str, str | None], now: int, *, on_time: bool) -> Changes:
+        steps = []
+        if ended:
+            steps.append((_ending(ended), ended, ended.end if on_time else now))
+        if self._running:
+            steps.append((_beginning(self._running), self._running, self._running.start if on_time else now))
+        scheduled = self._scheduled(now)
+        return [
+            (symbol, _event(kind, _with_halt(scheduled, halt), span, time))
+            for kind, span, time in steps
+            for symbol, halt in halts.items()
+        ]
 
     def _set_halt(self, symbol: str, reason: str | None, now: int) -> Changes:
         if symbol not in self._halts:
