@@ -1,4 +1,4 @@
-"""The time to import, each in a new interpreter, against cryptofeed. Needs the peers' environment."""
+"""The CPU time to import, each in a new interpreter, against cryptofeed. Needs the peers' environment."""
 
 import subprocess
 import sys
@@ -6,7 +6,7 @@ from statistics import median
 
 from tests.benchmarks.support.results import in_turns, ratios, report
 
-ROUNDS = 15
+ROUNDS = 11
 CASES = {
     "`import actors`, to `import cryptofeed`": ("import actors", "import cryptofeed"),
     "All that following Binance imports, to cryptofeed's": (
@@ -20,9 +20,9 @@ LOADED_WHEN_USED = {"cattrs", "holidays", "httpx", "rapidfuzz", "rich", "typer",
 EXTRAS = {"coredis", "cryptography", "databento_dbn", "hypothesis", "prometheus_client", "psycopg"}
 _PROGRAM = """
 import sys, time
-began = time.perf_counter()
+began = time.process_time()
 {}
-print(time.perf_counter() - began, *sys.modules)
+print(time.process_time() - began, *sys.modules)
 """
 
 

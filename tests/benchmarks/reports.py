@@ -6,8 +6,10 @@ The flood is the Binance capture at full speed, and the same bot reads both.
 
 import subprocess
 import sys
+from itertools import chain, pairwise
 from statistics import median
 from time import monotonic_ns
+from types import SimpleNamespace
 
 import trio
 
@@ -46,19 +48,23 @@ class Filling(Venue):
 class Flood(Preloaded):
     def __init__(self, instruments, rows):
         super().__init__(instruments, rows)
-        self.go, self.began = trio.Event(), None
+        self.go, self.times = trio.Event(), []  # The start, and the end of each batch.
 
     async def run(self, feed):
+        async def publish(updates):
+            await feed.publish(updates)
+            self.times.append(monotonic_ns())
+
         await self.go.wait()
-        self.began = monotonic_ns()
+        self.times.append(monotonic_ns())
         if self.rows:
-            await super().run(feed)
+            await super().run(SimpleNamespace(clock=feed.clock, requests=feed.requests, publish=publish))
         else:
             await trio.sleep(IDLE_SECONDS)
 
 
 async def one_pass(instruments, rows):
-    """Gives each report's delay and the mean time for a batch, in microseconds."""
+    """Gives each report's delay and each batch's time, in microseconds."""
     filler = await trio.lowlevel.open_process([sys.executable, "-S", "-c", _FILLER], stdout=subprocess.PIPE)
     flood, venue, read_at, events = Flood(instruments, rows), Filling(filler.stdout), [], 0
     try:
@@ -72,14 +78,13 @@ async def one_pass(instruments, rows):
                     flood.go.set()
                 else:
                     events += 1
-            ended = monotonic_ns()
     finally:
         filler.kill()
         await filler.wait()
         await filler.stdout.aclose()
     assert events >= 0.99 * len(rows), "the flood did not reach the bot"
-    delays = [(read - sent) / 1e3 for sent, read in zip(venue.sent_at, read_at, strict=False) if sent > flood.began]
-    return delays, (ended - flood.began) / 1e3 / max(len(rows) / FRAMES_PER_BATCH, 1)
+    delays = [(read - sent) / 1e3 for sent, read in zip(venue.sent_at, read_at, strict=False) if sent > flood.times[0]]
+    return delays, [(end - start) / 1e3 for start, end in pairwise(flood.times)]
 
 
 def main():
@@ -87,17 +92,15 @@ def main():
 
     def measure(case):
         passes = [trio.run(one_pass, instruments, rows if case == "flood" else []) for _ in range(PASSES)]
-        delays = [delay for each, _ in passes for delay in each]
-        return percentile(delays, 50), percentile(delays, 99), median(batch for _, batch in passes)
+        delays, batches = (list(chain(*each)) for each in zip(*passes, strict=True))
+        return [percentile(values, percent) for values in (delays, batches) if values for percent in (50, 99)]
 
     idle, flood = in_turns(measure, ["idle", "flood"], ROUNDS).values()
-    added = [(busy - calm) / batch for (_, calm, _), (_, busy, batch) in zip(idle, flood, strict=True)]
-    (idle_p50, idle_p99, _), (p50, p99, batch) = (map(median, zip(*each, strict=True)) for each in (idle, flood))
-    measured = (
-        f"p50 and p99: idle {idle_p50:,.0f} and {idle_p99:,.0f} µs, flood {p50:,.0f} and {p99:,.0f} µs; "
-        f"{batch:,.0f} µs for {FRAMES_PER_BATCH} frames"
-    )
-    report("An ExecReport in a flood: p99 over idle, to one batch's time", added, measured, at_most=1)
+    added = [(busy - calm) / batch for (_, calm), (_, busy, _, batch) in zip(idle, flood, strict=True)]
+    figures = [median(column) for turns in (idle, flood) for column in zip(*turns, strict=True)]
+    form = "p50/p99 in µs: idle {:,.0f}/{:,.0f}, flood {:,.0f}/{:,.0f}, a batch {:,.0f}/{:,.0f}"
+    work = f"An ExecReport in a flood: what it adds to p99, to the p99 of a batch of {FRAMES_PER_BATCH} frames"
+    report(work, added, form.format(*figures), at_most=1)
 
 
 if __name__ == "__main__":

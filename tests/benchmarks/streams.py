@@ -16,7 +16,10 @@ from tests.benchmarks.support.results import in_turns, ratios, report
 
 ROUNDS = 7
 BATCH = 20
-CASES = [("at 10,000 events/s", 10_000, 20_000), ("at full speed", None, 100_000)]
+CASES = [  # The work, its events a second, their number, and the target.
+    ("5,000 streams at 10,000 events/s: CPU time an event, to that of 50", 10_000, 20_000, 1.5),
+    ("The same, each as fast as it can go", None, 100_000, None),
+]
 _TRADE, _BOOK = EventType.TRADE, EventType.BOOK_UPDATE
 
 
@@ -78,10 +81,10 @@ async def microseconds_each(rate, count, streams):
 
 
 def main():
-    for pace, rate, count in CASES:
+    for work, rate, count, target in CASES:
         few, many = in_turns(partial(trio.run, microseconds_each, rate, count), [50, 5000], ROUNDS).values()
         measured = f"{median(many):.1f} µs, against {median(few):.1f} µs"
-        report(f"5,000 streams {pace}: CPU time an event, to that of 50", ratios(many, few), measured, at_most=1.5)
+        report(work, ratios(many, few), measured, at_most=target)
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ import trio
 
 import actors
 from actors.providers.by_name import live_provider
+from tests.support.loopback import confine_to_loopback
 from tests.support.venues import BinanceStandIn, serving
 from tests.support.venues.captures import text_frame
 from tests.venues.helpers import Books
@@ -59,6 +60,7 @@ async def read(consumer, pause, results):
 
 
 async def readers(pause, ws_url, rest_url):
+    confine_to_loopback()
     results = {"memory": []}
     provider = live_provider("binance", ws_url=ws_url, rest_url=rest_url)
     async with actors.open_runtime([provider]) as runtime, trio.open_nursery() as nursery:
