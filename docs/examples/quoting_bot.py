@@ -59,7 +59,7 @@ async def main(where: str) -> None:
     if where == "--paper":
         providers = [Binance(), paper]
     elif where == "--testnet":
-        venue = BinanceOrders(os.environ["BINANCE_KEY"], os.environ["BINANCE_SECRET"], testnet=True)
+        venue = BinanceOrders(os.getenv("BINANCE_KEY", ""), os.getenv("BINANCE_SECRET", ""), testnet=True)
         data = Binance(ws_url="wss://stream.testnet.binance.vision", rest_url="https://testnet.binance.vision")
         providers, journal = [data, venue], "testnet-orders.db"
     else:
@@ -67,7 +67,10 @@ async def main(where: str) -> None:
     async with actors.open_runtime(providers, journal=journal) as runtime, trio.open_nursery() as nursery:
         nursery.start_soon(show_reports, runtime)
         consumer = await runtime.consumer("quoter")
-        await bot(consumer)
+        try:
+            await bot(consumer)
+        finally:  # Also on Ctrl-C. Leaving the runtime cancels nothing by itself.
+            await consumer.cancel_all()
         print(f"position: {consumer.position(SYMBOL)}")
         nursery.cancel_scope.cancel()
 
@@ -75,4 +78,7 @@ async def main(where: str) -> None:
 if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
-    trio.run(main, sys.argv[1])
+    try:
+        trio.run(main, sys.argv[1])
+    except actors.ActorsError as error:
+        sys.exit(str(error))

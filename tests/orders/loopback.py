@@ -58,6 +58,7 @@ class LoopbackBinance:
         self.subscribed, self.connections = [], []
         self.muted = set()  # Connections whose stream is dead, though it is still listed.
         self.accepting = True
+        self.renames_on_cancel = False
         self.on_place = lambda order: None
         self.lock = threading.RLock()
         self._latest = {}
@@ -138,12 +139,16 @@ class LoopbackBinance:
             raise RefusalError(-1121, "Invalid symbol.")
         if method == "order.place":
             return self._describe(self._place(params))
-        order = self._latest.get(params["origClientOrderId"])
+        order = (
+            self.orders[params["orderId"] - 1] if "orderId" in params else self._latest.get(params["origClientOrderId"])
+        )
         if method == "order.cancel":
             if not (order and order.is_open):
                 raise RefusalError(-2011, "Unknown order sent.")
             order.status = "CANCELED"
             self._announce(order, "CANCELED", c="id-of-the-cancel", C=params["origClientOrderId"])
+            if self.renames_on_cancel:
+                del self._latest[params["origClientOrderId"]]
         elif order is None:
             raise RefusalError(-2013, "Order does not exist.")
         return self._describe(order)

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import actors
 from actors.model.orders import Order
-from actors.orders import UnsupportedOrderTypeError
+from actors.orders import InvalidOrderError, UnsupportedOrderTypeError
 from actors.providers import Backoff
 from actors.providers.binance_orders import BinanceOrders
 from actors.providers.binance_orders.session import Allowance, Session
@@ -297,3 +297,43 @@ def test_a_damaged_message_gives_only_our_own_error(text):
     with suppress(actors.OutageError):
         reply = session.receive(text, 0)
         assert reply is None or reply.filled_quantity >= 0
+
+
+async def test_a_cancelled_order_is_found_though_the_cancel_took_over_its_client_id(server):
+    server.renames_on_cancel = True
+    async with connected(server) as (_, bot):
+        order = await resting(bot)
+        server.muted.update(server.subscribed)
+        server.fill(server.orders[0], 4)
+        server.mishaps = {"order.cancel": ["lose reply"]}
+        await bot.cancel(order)
+        with trio.fail_after(15):  # Before it would be given up, with its fill lost.
+            await until(lambda: not bot.open_orders)
+        assert (bot.order(order.client_order_id).state, bot.position(SYMBOL)) == ("CANCELLED", 4)
+
+
+async def test_an_order_that_binance_has_archived_ends(server):
+    async with connected(server, poll_every=0.05) as (_, bot):
+        await resting(bot)
+        server.mishaps = {"order.status": [RefusalError(-2026, "Order was canceled or expired, and archived.")] * 999}
+        assert await heard(bot) == ("EXPIRED", 0)
+
+
+async def test_a_key_that_is_revoked_while_in_use_stops_the_runtime(server):
+    with pytest.raises(actors.ConfigurationError, match="refused the API key"):  # noqa: PT012
+        async with connected(server, poll_every=0.05) as (_, bot):
+            await resting(bot)
+            server.mishaps = {"order.status": [RefusalError(-2015, "Invalid API-key.", 401)] * 999}
+            await trio.sleep_forever()
+
+
+@pytest.mark.parametrize("symbol", ["BTCUSDT", "btc-usdt", "BTCU-SD-T"])
+async def test_another_spelling_of_a_pair_cannot_slip_past_its_caps(server, symbol):
+    async with connected(server) as (_, bot):
+        with pytest.raises(InvalidOrderError, match="BTC-USDT"):
+            await bot.submit(**BUY | {"symbol": symbol})
+
+
+def test_a_timing_that_gives_up_while_binance_still_takes_the_order_is_refused():
+    with pytest.raises(actors.ConfigurationError, match="visible_within"):
+        BinanceOrders(KEY, SECRET, ws_url=NOWHERE, recv_window=60, timing=Timing(poll_every=5))

@@ -1,4 +1,4 @@
-from decimal import Decimal
+from decimal import Decimal, localcontext
 
 import pytest
 import trio
@@ -75,7 +75,8 @@ def registry(tmp_path_factory):
     [
         ({"quantity": 0}, orders.InvalidOrderError, "above zero"),
         ({"quantity": "1e39"}, orders.InvalidOrderError, "beyond"),
-        ({"trace_id": "\ud800"}, orders.JournalError, "not sent"),
+        ({"trace_id": "\ud800"}, orders.InvalidOrderError, "trace_id"),
+        ({"symbol": "\ud800"}, orders.InvalidOrderError, "symbol"),
         ({"quantity": 0.1}, orders.InvalidOrderError, "float"),
         ({"quantity": None}, orders.InvalidOrderError, "needs a quantity"),
         ({"price": "NaN"}, orders.InvalidOrderError, "finite"),
@@ -237,3 +238,16 @@ def test_rounding_brackets_the_value(value, step):
     assert down % step == up % step == 0
     assert nearest in (down, up)
     assert abs(nearest - value) <= step / 2
+
+
+async def test_the_callers_decimal_settings_change_no_position_or_cap(autojump_clock):
+    async with trading(consumer={"caps": Caps(position="1236")}) as (runtime, bot):
+        await place(bot, side="Sell", quantity="1234")
+        runtime.venue.reply("o1", "FILLED")
+        with localcontext(prec=3):
+            assert bot.position(SYMBOL) == -1234
+            with pytest.raises(orders.CapExceededError):
+                await place(bot, "o2", side="Sell", quantity=3)
+            bot.caps = Caps(order_value=1000)
+            with pytest.raises(orders.CapExceededError):
+                await place(bot, "o2", price=1004, quantity=1)

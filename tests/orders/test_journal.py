@@ -2,17 +2,22 @@ import random
 import sqlite3
 import subprocess
 import sys
+import time
 from contextlib import closing, suppress
 
 import pytest
 import trio
+from trio.lowlevel import currently_ki_protected
 
 import actors
-from actors.orders import DuplicateOrderError, JournalError
+from actors.orders import DuplicateOrderError, JournalError, NoVenueError
 from actors.orders.journal import Journal
+from actors.orders.ledger import Ledger
+from actors.providers.execution import Timing, VenueReport
 from actors.providers.paper import ScriptedVenue
 from tests.orders.crashing import run_rounds
-from tests.orders.helpers import BUY, SYMBOL, history, place, sent, settle, trading
+from tests.orders.helpers import BUY, SYMBOL, Market, history, numbers, place, sent, settle, trading
+from tests.support.places import ROOT
 
 
 @pytest.fixture
@@ -147,3 +152,84 @@ async def test_a_damaged_journal_gives_only_our_own_error(autojump_clock, path):
 
 def test_no_order_is_doubled_or_forgotten_across_kills(tmp_path):
     assert run_rounds(5, tmp_path)["at the venue"]
+
+
+async def test_a_numeric_order_id_and_a_garbled_reason_do_not_spoil_it(autojump_clock, path):
+    async with trading(journal=path) as (runtime, bot):
+        order = await place(bot)
+        runtime._desk.links["a"].reply(VenueReport(order.wire_id, "EXPIRED", exchange_order_id=7, reason="x\ud800"))
+        await place(bot, "o2")
+    async with trading(journal=path) as (runtime, bot):
+        report = (await bot.receive()).payload
+        assert (report.exchange_order_id, report.reject_reason) == ("7", "x?")
+
+
+@pytest.mark.parametrize(("method", "error"), [("reports", JournalError("unreadable")), ("write", MemoryError())])
+async def test_a_dispatcher_that_fails_stops_the_runtime_and_loses_no_report(autojump_clock, path, method, error):
+    async def trade():
+        async with trading(journal=path) as (runtime, bot):
+            await place(bot)
+            journal = runtime._desk._journal
+
+            def fail_once(*_):
+                delattr(journal, method)
+                raise error
+
+            setattr(journal, method, fail_once)
+            runtime.venue.reply("o1", "FILLED")
+            await trio.sleep_forever()
+
+    with pytest.raises(actors.ActorsError, match="order dispatcher failed"):
+        await trade()
+    async with trading(journal=path) as (_, bot):
+        assert (await history(bot), bot.position(SYMBOL)) == ([("FILLED", 10)], 10)
+
+
+async def test_a_backlog_is_read_in_pieces_and_still_ahead_of_market_data(path):
+    market, venue, pieces = Market(), ScriptedVenue("a", timing=Timing(send_within=600)), []
+    async with actors.open_runtime([market, venue], journal=path) as runtime:
+        bot, journal = await runtime.consumer("bot"), runtime._desk._journal
+        await place(bot, quantity=1200)
+        await bot.subscribe(SYMBOL, types=["Trade"])
+        await market.emit(actors.Trade(*numbers(1, 1)))
+        journal.reports = lambda *asked: pieces.append(Journal.reports(journal, *asked)) or pieces[-1]
+        journal.write = lambda changes: time.sleep(0.05) or Journal.write(journal, changes)
+        for filled in range(1, 1201):
+            venue.reply("o1", "PARTIAL", filled)
+        await runtime._desk.flush()
+        await trio.lowlevel.checkpoint()
+        assert [(await bot.receive()).seq_provider for _ in range(1201)] == [*range(1, 1201), 1]
+        assert max(map(len, pieces)) < 500
+
+
+async def test_an_order_at_a_venue_that_is_gone_does_not_stop_cancel_all(autojump_clock, path):
+    async with trading(ScriptedVenue("gone"), journal=path) as (_, bot):
+        await place(bot, "old")
+    async with trading(journal=path) as (runtime, bot):
+        await place(bot, "new")
+        with pytest.raises(NoVenueError, match=r"'old'.*gone"):
+            await bot.cancel_all()
+        await settle()
+        assert sent(runtime.venue, "cancel") == ["new"]
+
+
+async def test_ctrl_c_cannot_come_between_a_fill_and_its_report(autojump_clock, monkeypatch):
+    protected, store = [], Ledger._store
+    monkeypatch.setattr(Ledger, "_store", lambda *its: protected.append(currently_ki_protected()) or store(*its))
+    async with trading() as (runtime, bot):
+        await place(bot)
+        await bot.cancel("o1")
+        runtime.venue.reply("o1", "FILLED")
+    assert protected == [True] * 3
+
+
+def test_an_order_whose_submit_is_interrupted_is_not_sent(path):
+    program = [sys.executable, "-m", "tests.orders.interrupted", path]
+    done = subprocess.run(program, cwd=ROOT, capture_output=True, text=True, timeout=120)
+    assert done.stdout == "CANCELLED []\n", done.stderr
+
+
+def test_the_name_that_sqlite_uses_for_memory_makes_no_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with closing(Journal(":memory:")) as journal:
+        assert (journal.on_disk, list(tmp_path.iterdir())) == (False, [])

@@ -7,7 +7,7 @@ import trio
 
 import actors
 from actors.orders import BacklogError, DuplicateOrderError, UnknownOrderError
-from actors.providers.execution import Venue
+from actors.providers.execution import Venue, VenueReport
 from tests.orders.helpers import BUY, SYMBOL, drain, history, place, reports, sent, settle, trading
 
 SEQUENCES = {
@@ -230,3 +230,60 @@ async def test_a_loop_ends_even_if_the_venue_never_answers(autojump_clock):
         await place(bot)
         await runtime.finish()
         assert [event async for event in bot] == []
+
+
+@pytest.mark.parametrize("ending", ["cancelled", "not found", "silence"])
+async def test_an_order_that_turns_up_after_all_is_cancelled_until_it_ends(autojump_clock, ending):
+    async with trading() as (runtime, bot):
+        venue, notes = runtime.venue, runtime.telemetry()
+        await place(bot)
+        while bot.open_orders:
+            await trio.sleep(1)
+            venue.not_found("o1")
+        venue.reply("o1", "ACK")
+        await trio.sleep(30)
+        assert len(sent(venue, "cancel")) > 1
+        for _ in range(120):
+            await trio.sleep(31 if ending == "silence" else 1)
+            if ending == "cancelled":
+                venue.reply("o1", "CANCELLED", 2)
+            elif ending == "not found":
+                venue.not_found("o1")
+        venue.received.clear()
+        await trio.sleep(600)
+        assert (venue.received, bot.position(SYMBOL)) == ([], 2 if ending == "cancelled" else 0)
+    assert "actor.failed" not in [note.type async for note in notes]
+
+
+async def test_a_bot_that_is_being_cancelled_can_still_cancel_its_orders(autojump_clock):
+    async with trading() as (runtime, bot):
+        await place(bot, "o1")
+        await place(bot, "o2")
+        with trio.move_on_after(1):
+            try:
+                await trio.sleep_forever()
+            finally:
+                await bot.cancel_all()
+        await settle()
+        assert sent(runtime.venue, "cancel") == ["o1", "o2"]
+
+
+async def test_cancelling_an_order_that_finished_long_ago_does_nothing(autojump_clock):
+    async with trading() as (runtime, bot):
+        await place(bot)
+        runtime.venue.reply("o1", "FILLED")
+        order = bot.order("o1")
+        await trio.sleep(3601)
+        await place(bot)
+        assert await bot.cancel(order) == order
+        assert not bot.order("o1").cancel_requested
+
+
+@pytest.mark.parametrize(
+    "slip",
+    [{"timestamp": 1.5}, {"timestamp": 10**30}, {"reason": OSError()}, {"fee_currency": 1}, {"state": "FILLED"}],
+    ids=str,
+)
+def test_a_venue_report_that_would_mislead_or_spoil_the_journal_is_refused(slip):
+    with pytest.raises(actors.InputError):
+        VenueReport(**{"wire_id": "w", "state": "ACK"} | slip)

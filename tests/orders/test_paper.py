@@ -162,3 +162,41 @@ def test_a_batched_replay_does_not_run_ahead_of_a_paper_venue():
             return consumer.position(SYMBOL), consumer.open_orders
 
     assert trio.run(last_fill, True) == trio.run(last_fill, False) != (0, [])
+
+
+@pytest.mark.parametrize(("pause", "filled"), [(0.01, 1), (5, 2)])
+async def test_a_level_that_we_took_fills_nothing_more_when_its_trade_trails_the_book(autojump_clock, pause, filled):
+    async with trading(Paper("a")) as (runtime, bot):
+        await runtime.market.emit(BookSnapshot([("98", "5")], [("99", "1"), ("101", "5")]))
+        await place(bot)
+        await runtime.market.emit(BookUpdate([], [("99", "0")]))
+        await trio.sleep(pause)
+        await runtime.market.emit(Trade(*numbers(99, 1), "Buy"))
+        assert bot.position(SYMBOL) == filled
+
+
+async def test_waiting_for_one_symbols_first_book_holds_up_no_other(monkeypatch):
+    monkeypatch.setattr("actors.providers.paper.venue._FIRST_BOOK_SECONDS", 600)
+    market, book = Market(), BookSnapshot([("98", "5")], [("100", "50")])
+    async with actors.open_runtime([market, Paper("a")]) as runtime:
+        bot = await runtime.consumer("bot")
+        await market.emit(book)
+        await place(bot, "slow", symbol="ETH-USDT")
+        await place(bot, "quick")
+        with trio.fail_after(20):
+            heard = [(await bot.receive()).payload for _ in range(2)]
+            await market.emit(book, "ETH-USDT")
+            heard += [(await bot.receive()).payload for _ in range(2)]
+    assert [each.client_order_id for each in heard if each.state == "FILLED"] == ["quick", "slow"]
+
+
+async def test_its_book_and_orders_outlive_a_restart_of_its_actor(autojump_clock):
+    async with trading(Paper("a")) as (runtime, bot):
+        await runtime.market.emit(BookSnapshot([("98", "5")], [("101", "5")]))
+        await place(bot)
+        link = runtime._desk.links["a"]
+        link.reply = lambda reply: delattr(link, "reply") or 1 / 0
+        await runtime.market.emit(Trade(*numbers(99, 4), "Sell"))
+        await trio.sleep(60)
+        await place(bot, "o2", price=101, quantity=1)
+        assert [bot.order(name).filled_quantity for name in ("o1", "o2")] == [4, 1]

@@ -16,10 +16,10 @@ from actors.orders.journal import Journal
 from actors.orders.ledger import Ledger
 from actors.orders.tracker import Timing, Tracker
 from actors.providers.execution import VenueReport
-from actors.providers.paper import Faults, Paper, Unreliable
+from actors.providers.paper import Paper
 from actors.providers.paper.matching import Matcher
-from actors.providers.paper.unreliable import Wire
 from tests.orders.helpers import SYMBOL, Market, numbers, place, reports
+from tests.orders.unreliable import Faults, Unreliable, Wire
 
 RANK = {"PENDING": 0, "ACK": 1, "PARTIAL": 2, "FILLED": 3, "CANCELLED": 3, "EXPIRED": 3, "REJECTED": 3}
 BAD = Faults(lose=0.3, repeat=0.3, delay=0.6, max_delay=10)

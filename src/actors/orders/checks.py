@@ -7,24 +7,24 @@ from typing import NamedTuple
 
 import attrs
 
-from actors.instruments import Registry, SymbolDefinition, SymbolStatus, TradingSpecs
-from actors.instruments.matching import is_venue_bound
+from actors.instruments import SymbolDefinition, SymbolStatus, TradingSpecs
 from actors.kernel.decimals import DecimalLike, plain, to_decimal
 from actors.kernel.errors import InputError
 from actors.kernel.times import SECOND, format_time, nanoseconds
 from actors.model.orders import EXACT, OrderRequest, Side
 from actors.model.sessions import MarketStatus
 from actors.orders import errors
-from actors.orders.ledger import Holding
+from actors.orders.ledger import Holding, Ledger
 from actors.orders.rounding import round_to_step
 from actors.sessions import SessionState
 
+MAX_UNREAD_REPORTS = 10_000
 _Cap = Decimal | Mapping[str, Decimal] | None
 
 
 def _cap(value: DecimalLike | Mapping[str, DecimalLike] | None) -> _Cap:
     if isinstance(value, Mapping):
-        return {symbol: _amount(amount) for symbol, amount in value.items()}
+        return {str(symbol): _amount(amount) for symbol, amount in value.items()}
     return None if value is None else _amount(value)
 
 
@@ -49,7 +49,8 @@ class Caps:
 def cap_for(cap: _Cap, *names: str) -> Decimal | None:
     """The tightest that applies under any of a symbol's names."""
     if isinstance(cap, Mapping):
-        return min((cap[name] for name in names if name in cap), default=None)
+        wanted = {name.casefold() for name in names}
+        return min((amount for symbol, amount in cap.items() if symbol.casefold() in wanted), default=None)
     return cap
 
 
@@ -80,21 +81,17 @@ class Throttle:
             times.append(now)
 
 
-def definition_for(registry: Registry, provider: str, symbol: str) -> SymbolDefinition | None:
-    """None only if there is none. A tie is refused, or the order would skip the checks of both."""
-    if definition := registry.lookup(provider, symbol):
-        return definition
-    rivals = [
-        each.id
-        for each in registry.find_all(symbol)
-        if each.mapping(provider) or each.is_on(provider) or not is_venue_bound(each)
-    ]
-    if len(rivals) > 1:
-        raise errors.AmbiguousSymbolError(
-            f"{symbol} could be {' or '.join(rivals[:5])}; name one contract, "
-            f"give one a provider_mappings entry for {provider}, or mark one is_primary_listing"
+def check_account(order: OrderRequest, ledger: Ledger, now: int) -> None:
+    if holder := ledger.holder_of(order.consumer_id, order.client_order_id, now):
+        raise errors.DuplicateOrderError(
+            f"duplicate client order id {order.client_order_id!r}: "
+            f"it was used at {format_time(holder.timestamp)}, for an order that is {holder.state}"
         )
-    return None
+    if order.deadline is not None and now > order.deadline:
+        raise errors.DeadlinePassedError(f"the order's deadline passed at {format_time(max(order.deadline, 0))}")
+    account = ledger.accounts[order.consumer_id]
+    if account.reported - account.delivered >= MAX_UNREAD_REPORTS:
+        raise errors.BacklogError(f"{order.consumer_id!r} has {MAX_UNREAD_REPORTS:,} unread reports; read them")
 
 
 def check_listing(order: OrderRequest, definition: SymbolDefinition | None, holding: Holding, now: int) -> None:
@@ -139,7 +136,7 @@ def check_session(order: OrderRequest, state: SessionState) -> None:
 def check_value(order: OrderRequest, cap: Decimal, market_price: Decimal | None, multiplier: Decimal) -> None:
     """A sale is valued at the market if that is above its limit, since that is where it would trade."""
     prices = [order.price] if order.side is Side.BUY and order.price is not None else [order.price, market_price]
-    known = [abs(price) for price in prices if price is not None]
+    known = [price.copy_abs() for price in prices if price is not None]
     if not known:
         raise errors.CapExceededError(
             f"there is no price for {order.symbol} yet, so a market order cannot be held to the cap on order value; "
@@ -152,7 +149,7 @@ def check_value(order: OrderRequest, cap: Decimal, market_price: Decimal | None,
 def check_position(order: OrderRequest, cap: Decimal, holding: Holding) -> None:
     """An order that brings a position back towards the cap passes."""
     extreme = holding.extreme(order.side, order.quantity)
-    if extreme > cap if order.side is Side.BUY else extreme < -cap:
+    if extreme > cap if order.side is Side.BUY else extreme < cap.copy_negate():
         raise errors.CapExceededError(
             f"with open orders, the {order.symbol} position could reach {plain(extreme)}, past the cap of {plain(cap)}"
         )
@@ -181,7 +178,9 @@ def _check_quantity(order: OrderRequest, specs: TradingSpecs, multiplier: Decima
         raise errors.LotSizeError(f"{order.symbol} quantity {slip}")
     if breach := _outside(order.quantity, specs.min_quantity, specs.max_quantity):
         raise errors.QuantityLimitError(f"{order.symbol} quantity {breach}")
-    if order.price and (breach := _outside(_value(order, abs(order.price), multiplier), specs.min_notional, None)):
+    if order.price and (
+        breach := _outside(_value(order, order.price.copy_abs(), multiplier), specs.min_notional, None)
+    ):
         raise errors.QuantityLimitError(f"{order.symbol} order value {breach}")
 
 

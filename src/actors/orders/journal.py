@@ -53,6 +53,7 @@ class Journal:
     """
 
     def __init__(self, path: FilePath | None = None) -> None:
+        path = None if path == ":memory:" else path
         self.on_disk = path is not None
         self._name = "in memory" if path is None else os.fspath(path)
         location = ":memory:" if path is None else os.path.abspath(os.path.expanduser(path))

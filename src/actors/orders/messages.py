@@ -6,7 +6,8 @@ from typing import Literal
 from msgspec import Struct
 from msgspec.structs import force_setattr
 
-from actors.kernel.errors import InputError
+from actors.kernel.errors import InputError, brief
+from actors.kernel.times import NEVER
 from actors.model.fields import settle_decimals
 from actors.model.orders import Order, OrderState
 
@@ -39,6 +40,12 @@ class VenueReport(Struct, frozen=True):
         force_setattr(self, "state", OrderState(self.state))
         if self.state is OrderState.PENDING:
             raise InputError("a venue cannot report PENDING, which means that it has not answered")
+        if self.state is OrderState.FILLED and not self.filled_quantity:
+            raise InputError("a FILLED report needs its filled_quantity")
+        if not (self.timestamp is None or (type(self.timestamp) is int and 0 <= self.timestamp < NEVER)):
+            raise InputError(f"timestamp must be whole nanoseconds since 1970, not {brief(self.timestamp)}")
+        for name in ("exchange_order_id", "reason", "fee_currency"):
+            force_setattr(self, name, _storable(getattr(self, name), name))
 
 
 class NotFound(Struct, frozen=True):
@@ -49,3 +56,12 @@ class NotFound(Struct, frozen=True):
 
 
 Reply = VenueReport | NotFound
+
+
+def _storable(text: object, name: str) -> str | None:
+    """One value that the journal cannot write or read back would stop all trading. Many venues number their orders."""
+    if text is None:
+        return None
+    if isinstance(text, str) or (type(text) is int and name == "exchange_order_id"):
+        return str(text).encode(errors="replace").decode()
+    raise InputError(f"{name} must be text, not {brief(text)}")

@@ -47,17 +47,13 @@ class _Watch:
 
 class Tracker:
     def __init__(self, provider: str, ledger: Ledger, timing: Timing, notify: Notify) -> None:
-        self._provider, self._ledger, self._timing, self._notify = provider, ledger, timing, notify
+        self._provider, self.ledger, self._timing, self._notify = provider, ledger, timing, notify
         self._watches: dict[str, _Watch] = {}
         self._timers: SortedList[tuple[int, str]] = SortedList()
         self._outbox: dict[tuple[Action, str], None] = {}  # A state and not a queue, so it cannot pile up.
         for order in ledger.open_orders(provider):  # From before a restart: each may or may not have left.
             self._watch(order)
             self._ask(order)
-
-    @property
-    def ledger(self) -> Ledger:
-        return self._ledger
 
     @property
     def deadline(self) -> int:
@@ -77,7 +73,7 @@ class Tracker:
 
     def adopt(self, order: Order) -> None:
         """Follows an order that the venue has from an earlier run, of which the journal knows nothing."""
-        if self._ledger.adopt(order) and order.is_open:
+        if self.ledger.adopt(order) and order.is_open:
             self._watch(order)
             self._ask(order)
 
@@ -90,14 +86,16 @@ class Tracker:
     def reconcile(self) -> None:
         """The venue may have said things that we did not hear."""
         for wire_id in self._watches:
-            if ("place", wire_id) not in self._outbox:
-                self._ask(self._ledger.orders[wire_id])
+            if ("place", wire_id) not in self._outbox and (order := self.ledger.orders.get(wire_id)):
+                self._ask(order)
 
     def take(self, now: int) -> list[Instruction]:
         """From here on, an order to place counts as sent."""
         self.expire(now)
-        orders = self._ledger.orders
-        taken = [Instruction(action, orders[wire_id], now) for action, wire_id in self._outbox if wire_id in orders]
+        orders = self.ledger.orders
+        for wire_id in [wire_id for _, wire_id in self._outbox if wire_id not in orders]:
+            self._unwatch(wire_id)
+        taken = [Instruction(action, orders[wire_id], now) for action, wire_id in self._outbox]
         self._outbox.clear()
         for wire_id in dict.fromkeys(each.order.wire_id for each in taken):
             if watch := self._watches.get(wire_id):
@@ -108,7 +106,9 @@ class Tracker:
 
     def expire(self, now: int) -> None:
         while self.deadline <= now:
-            order = self._ledger.orders[self._timers[0][1]]
+            if (order := self.ledger.orders.get(wire_id := self._timers[0][1])) is None:
+                self._unwatch(wire_id)  # Given up over an hour ago.
+                continue
             self._schedule(order.wire_id, NEVER)
             if ("place", order.wire_id) in self._outbox:
                 reason = f"never sent: {self._provider} could not be reached before the order's deadline"
@@ -120,7 +120,7 @@ class Tracker:
 
     def hear(self, reply: Reply, now: int) -> None:
         """Replies about orders that are not ours, or that finished over an hour ago, change nothing."""
-        order = self._ledger.orders.get(reply.wire_id)
+        order = self.ledger.orders.get(reply.wire_id)
         if order is None or order.provider != self._provider:
             return
         if isinstance(reply, NotFound):
@@ -128,19 +128,18 @@ class Tracker:
             return
         if reply.filled_quantity > order.quantity:
             self._notify(TelemetryType.ORDER_UNCERTAIN, order, f"the venue claims a fill of {reply.filled_quantity}")
-        if order.state in (OrderState.REJECTED, OrderState.EXPIRED) and self._was_given_up(order, reply):
+        is_back = order.reject_reason == self._absence and not reply.state.is_final
+        if is_back and order.wire_id not in self._watches:
             self._notify(TelemetryType.ORDER_UNCERTAIN, order, "the venue has it after all; cancelling it")
+            self._watch(order)
             self._outbox["cancel", order.wire_id] = None
         order = self._apply(order, reply, now)
         if watch := self._watches.get(order.wire_id):
             self._outbox.pop(("place", order.wire_id), None)
             watch.misses, watch.counts_from = 0, max(now, order.send_by) + nanoseconds(self._timing.visible_within)
-            if not is_in_flight(order):
+            if order.is_open and not is_in_flight(order):
                 watch.unanswered, poll = 0, self._timing.poll_every
                 self._schedule(order.wire_id, NEVER if poll is None else now + nanoseconds(poll))
-
-    def _was_given_up(self, order: Order, claim: VenueReport) -> bool:
-        return order.reject_reason == self._absence and not claim.state.is_final
 
     @property
     def _absence(self) -> str:
@@ -160,22 +159,27 @@ class Tracker:
         self._apply(order, VenueReport(order.wire_id, state, reason=reason), now)
 
     def _apply(self, order: Order, claim: VenueReport, now: int) -> Order:
-        if (after := self._ledger.apply(order, claim, now)) is None:
-            return order
-        self._notify(TelemetryType.ORDER_REPORTED, after, after.reject_reason)
-        if not after.is_open and order.wire_id in self._watches:
-            self._schedule(order.wire_id, NEVER)
-            del self._watches[order.wire_id]
-            for action in ("place", "cancel", "query"):
-                self._outbox.pop((action, order.wire_id), None)
+        if after := self.ledger.apply(order, claim, now):
+            self._notify(TelemetryType.ORDER_REPORTED, after, after.reject_reason)
+        after = after or order
+        # One that we gave up, and that the venue has after all, is followed until the venue is done with it too.
+        if after.state is OrderState.FILLED or (claim.state.is_final and not after.is_open):
+            self._unwatch(order.wire_id)
         return after
+
+    def _unwatch(self, wire_id: str) -> None:
+        if wire_id in self._watches:
+            self._schedule(wire_id, NEVER)
+            del self._watches[wire_id]
+        for action in ("place", "cancel", "query"):
+            self._outbox.pop((action, wire_id), None)
 
     def _watch(self, order: Order) -> None:
         visible_by = max(order.send_by, order.updated_at) + nanoseconds(self._timing.visible_within)
         self._watches[order.wire_id] = _Watch(counts_from=visible_by)
 
     def _ask(self, order: Order) -> None:
-        if order.cancel_requested:
+        if order.cancel_requested or not order.is_open:
             self._outbox["cancel", order.wire_id] = None
         self._outbox["query", order.wire_id] = None
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from actors.providers.history.events import History
     from actors.providers.history.files import BarFile
     from actors.providers.kraken.provider import Kraken
-    from actors.providers.paper import Faults, Paper, ScriptedVenue, Unreliable
+    from actors.providers.paper import Paper, ScriptedVenue
     from actors.providers.recorder import Recorder
     from actors.providers.replay import Replay
 
@@ -35,7 +35,6 @@ __all__ = [
     "Coinbase",
     "Databento",
     "DepthChange",
-    "Faults",
     "Feed",
     "History",
     "Instruction",
@@ -53,7 +52,6 @@ __all__ = [
     "ScriptedVenue",
     "Timing",
     "Traits",
-    "Unreliable",
     "Update",
     "Venue",
     "VenueReport",
@@ -69,7 +67,6 @@ __getattr__ = lazy_exports(
         "BinanceUsdm": "binance.provider",
         "Coinbase": "coinbase.provider",
         "Databento": "databento.provider",
-        "Faults": "paper",
         "History": "history.events",
         "Instruction": "execution",
         "Kraken": "kraken.provider",
@@ -81,7 +78,6 @@ __getattr__ = lazy_exports(
         "Replay": "replay",
         "ScriptedVenue": "paper",
         "Timing": "execution",
-        "Unreliable": "paper",
         "Venue": "execution",
         "VenueReport": "execution",
     },

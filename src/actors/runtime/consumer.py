@@ -26,11 +26,12 @@ from actors.model.events import Event, EventType
 from actors.providers.history.events import History
 from actors.runtime.backfill import Backfill, as_history, check_request
 from actors.runtime.control import ControlBus
+from actors.runtime.desk import Desk
 from actors.runtime.hours import MarketHours
 from actors.runtime.names import Target, symbols_meant
 from actors.runtime.reading import Loop, Reading
 from actors.runtime.services import Services
-from actors.runtime.trading import Desk, Trader
+from actors.runtime.trading import Trader
 from actors.sessions import SessionState
 
 

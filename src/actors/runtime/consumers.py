@@ -66,7 +66,7 @@ class Consumers:
         outlet.on_overrun = partial(self._on_overrun, consumer_id, seat)
         reading.on_return = partial(self._on_return, consumer_id, seat)
         self._control.outlets[consumer_id] = outlet
-        self._desk.attach(consumer_id, reading, manual=manual)
+        self._desk.lanes.attach(consumer_id, reading, manual=manual)
         if is_bot:
             self._clock.watch(reading.reader)
         if self._ending:
@@ -111,7 +111,7 @@ class Consumers:
         if self._seats.get(consumer_id) is not seat:
             return
         del self._seats[consumer_id]
-        self._desk.detach(consumer_id)
+        self._desk.lanes.detach(consumer_id)
         self._control.drop_consumer(consumer_id)
         seat.reading.outlet.close(self._clock.now())
         seat.reading.end()
@@ -143,7 +143,7 @@ class Consumers:
 
     def _on_return(self, consumer_id: str, seat: _Seat) -> None:
         if not seat.reading.outlet.closed:
-            self._desk.on_return(consumer_id)
+            self._desk.lanes.on_return(consumer_id)
         if seat.absent:
             seat.absent = False
             self._review()

@@ -1,9 +1,9 @@
 """The order dispatcher. Its actor writes the journal, and only then lets orders out and reports in.
 
-It waits for nothing but the journal: not for a venue, and never for a consumer.
+It waits for nothing but the journal: not for a venue, and never for a consumer. Whatever changes the ledger is
+protected from Ctrl-C, since half a change would be saved on the way out.
 """
 
-from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
@@ -11,22 +11,21 @@ from typing import TYPE_CHECKING
 
 import attrs
 import trio
-from msgspec.structs import replace
+from trio.lowlevel import enable_ki_protection
 
 from actors.kernel.decimals import plain
 from actors.kernel.errors import ActorsError, ClosedError, unknown
 from actors.kernel.mailbox import Bell
 from actors.kernel.supervisor import Child
-from actors.kernel.times import MINUTE, NEVER, SECOND, nanoseconds
-from actors.model.events import Event
+from actors.kernel.times import NEVER, SECOND, nanoseconds
 from actors.model.orders import Order, OrderRequest
 from actors.model.telemetry import TelemetryType
 from actors.orders.errors import JournalError, NoVenueError
 from actors.orders.ledger import Changes, Ledger, is_in_flight
 from actors.orders.tracker import Tracker
 from actors.providers.execution import Venue
+from actors.runtime.lanes import Lanes
 from actors.runtime.links import Markets, VenueLink
-from actors.runtime.reading import Reading
 from actors.runtime.services import Services
 from actors.runtime.source import PROVIDER_BUDGET
 
@@ -35,19 +34,6 @@ if TYPE_CHECKING:
 
 _RETRY_WRITE_AFTER = SECOND
 _LINGER_SECONDS, _LINGER_POLL_SECONDS = 2.0, 0.005
-_LAST_REPORTS_WITHIN = 2 * MINUTE  # After the market data has ended, however silent the venue or busy the bot.
-
-
-@attrs.define(eq=False)
-class _Lane:
-    """An open consumer's place in its reports."""
-
-    reading: Reading
-    manual: bool
-    fed: int
-    read: int
-    unread: deque[Event] = attrs.Factory(deque)
-    ends_at: int | None = None
 
 
 @attrs.define(eq=False)
@@ -64,13 +50,12 @@ class Desk:
         self.ledger = Ledger(journal.load(services.clock.now()) if journal else Changes())
         self.links: dict[str, VenueLink] = {}
         self._clock, self._journal = services.clock, journal
-        self._lanes: dict[str, _Lane] = {}
-        self._behind: dict[str, None] = {}  # Consumers whose lanes may lack reports.
         self._submissions: list[_Submission] = []
         self._switched_off: set[str] = set()
         self._retry_at = NEVER
         self._stopped = False
         self._bell = Bell()
+        self.lanes = Lanes(services, self.ledger, journal, self._bell)
 
     def connect(self, venues: Sequence[Venue], markets: Markets) -> None:
         if self._journal is None:
@@ -101,14 +86,19 @@ class Desk:
     def is_trading(self, consumer_id: str) -> bool:
         return consumer_id not in self._switched_off
 
+    @enable_ki_protection
     async def send(self, request: OrderRequest) -> Order:
         """Takes a checked order, and returns once it is in the journal. That wait is short, and cannot be cancelled."""
-        if self._stopped:
-            raise ClosedError("the runtime has stopped")
+        self._require_running()
         now = self._clock.now()
         send_by = now + nanoseconds(self.links[request.provider].venue.timing.send_within)
         order = self.ledger.add(request, min(send_by, request.deadline or NEVER), now)
-        await self._await_journal(_Submission(order.wire_id))
+        try:
+            await self._await_journal(_Submission(order.wire_id))
+        except KeyboardInterrupt:  # No shield stops it, and a caller that gets an error takes the order as unsent.
+            if waiting := self.ledger.orders.get(order.wire_id):
+                self.cancel(waiting)
+            raise
         return order
 
     @property
@@ -117,9 +107,12 @@ class Desk:
 
     async def flush(self) -> None:
         """Returns once all that the ledger holds is in the journal."""
+        self._require_running()
+        await self._await_journal(_Submission(None))
+
+    def _require_running(self) -> None:
         if self._stopped:
             raise ClosedError("the runtime has stopped")
-        await self._await_journal(_Submission(None))
 
     async def _await_journal(self, submission: _Submission) -> None:
         self._submissions.append(submission)
@@ -129,39 +122,19 @@ class Desk:
         if submission.error:
             raise submission.error
 
+    @enable_ki_protection
     def cancel(self, order: Order) -> Order:
         """A cancel does not wait for the journal, so that a full disk cannot keep an order alive."""
-        link = self.link(order.provider)
+        if (link := self.links.get(order.provider)) is None:
+            raise NoVenueError(
+                f"order {order.client_order_id!r} from the journal is open at {order.provider}; "
+                "add that venue to the providers to cancel it"
+            )
         order = self.ledger.request_cancel(order)
         link.tracker.cancel(order, self._clock.now())
         link.wake()
         self._bell.ring()
         return order
-
-    def attach(self, consumer_id: str, reading: Reading, *, manual: bool) -> None:
-        if self._journal is None:
-            return
-        delivered = self.ledger.accounts[consumer_id].delivered
-        lane = self._lanes[consumer_id] = _Lane(reading, manual, fed=delivered, read=delivered)
-        reading.on_report = partial(self._on_read, consumer_id, lane)
-        reading.awaits_reports = partial(self._awaits_reports, consumer_id, lane)
-        self._behind[consumer_id] = None
-        self._bell.ring()
-
-    def detach(self, consumer_id: str) -> None:
-        self.on_return(consumer_id)
-        self._lanes.pop(consumer_id, None)
-
-    def on_return(self, consumer_id: str) -> None:
-        """A report counts as delivered when its bot comes back for more, so one that it died on comes again."""
-        if (lane := self._lanes.get(consumer_id)) and not lane.manual:
-            self.acknowledge(consumer_id, lane.read)
-
-    def acknowledge(self, consumer_id: str, number: int) -> None:
-        lane = self._lanes.get(consumer_id)
-        if lane and self.ledger.accounts[consumer_id].delivered < min(number, lane.read):
-            self.ledger.mark_delivered(consumer_id, min(number, lane.read))
-            self._bell.ring()
 
     async def linger(self) -> None:
         """Gives real orders and cancels on their way a moment to be answered, so that a last `cancel_all` holds."""
@@ -182,6 +155,7 @@ class Desk:
             with suppress(JournalError):
                 self._journal.write(self.ledger.take_unsaved())
 
+    @enable_ki_protection
     async def _run(self, journal: "Journal") -> None:
         try:
             while True:
@@ -194,13 +168,14 @@ class Desk:
                     link.wake()
                 if self._submissions or (self.ledger.unsaved and not now < self._retry_at < NEVER):
                     await self._save(journal)
-                self._feed_lanes(journal)
+                while self.lanes.feed(unsaved_too=self._retry_at < NEVER):
+                    await trio.lowlevel.checkpoint()
         finally:
             self._stop()
 
     async def _save(self, journal: "Journal") -> None:
         submissions, self._submissions, changes = self._submissions, [], self.ledger.take_unsaved()
-        self._behind.update(dict.fromkeys(changes.cursors))
+        self.lanes.expect(changes.cursors)
         try:
             if journal.on_disk:
                 with trio.CancelScope(shield=True):
@@ -214,6 +189,7 @@ class Desk:
             failure = {"actor": "journal", "reason": str(error), "restart_in": _RETRY_WRITE_AFTER / SECOND}
             self.services.telemetry.emit(TelemetryType.ACTOR_FAILED, None, **failure)
         except BaseException:
+            self.ledger.put_back(changes)  # Or `close` would save later changes without these.
             self._submissions += submissions  # So that no bot is left waiting.
             raise
         else:
@@ -245,39 +221,6 @@ class Desk:
         self._stopped = True
         self._refuse(self._submissions, ClosedError, "the runtime has stopped; the order was not sent")
         self._submissions = []
-
-    def _feed_lanes(self, journal: "Journal") -> None:
-        failing = self._retry_at < NEVER
-        behind, self._behind = self._lanes if failing else self._behind, {}
-        for consumer_id in behind:
-            lane = self._lanes.get(consumer_id)
-            if lane is None or lane.fed == self.ledger.accounts[consumer_id].reported:
-                continue
-            room = lane.reading.lane.room
-            events = journal.reports(consumer_id, lane.fed, room)
-            if failing:  # A bot must hear of its fills all the same. After a crash they would come again.
-                last = events[-1].seq_provider if events else lane.fed
-                unsaved = self.ledger.unsaved.reports
-                events += [event for owner, event in unsaved if owner == consumer_id and event.seq_provider > last]
-            if events := events[:room]:
-                now, version = self._clock.now(), self.services.table.version
-                lane.fed = events[-1].seq_provider
-                events = [replace(event, emit_ts=now, routing_version=version) for event in events]
-                lane.unread += events
-                lane.reading.lane.put(events)
-
-    def _on_read(self, consumer_id: str, lane: _Lane, event: Event) -> None:
-        if lane.unread and event is lane.unread[0]:  # Not one that a feed relays, about another's order.
-            lane.read = lane.unread.popleft().seq_provider
-            lane.reading.slice_ends = 0.0  # The next read takes the path that tells us of the return.
-        if lane.fed < self.ledger.accounts[consumer_id].reported:
-            self._behind[consumer_id] = None
-            self._bell.ring()
-
-    def _awaits_reports(self, consumer_id: str, lane: _Lane) -> bool:
-        account, now = self.ledger.accounts[consumer_id], self._clock.now()
-        lane.ends_at = lane.ends_at or now + _LAST_REPORTS_WITHIN
-        return lane.fed < account.reported or (bool(account.in_flight) and now < lane.ends_at)
 
     def _notify(self, kind: TelemetryType, order: Order, reason: str | None) -> None:
         self.services.telemetry.emit(

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import trio
+from trio.lowlevel import enable_ki_protection
 
 from actors.kernel.errors import OutageError
 from actors.kernel.mailbox import Bell
@@ -30,6 +31,7 @@ class VenueLink:
         await self.venue.run(self)
         raise OutageError(f"venue {self.venue.name} ended its connection")
 
+    @enable_ki_protection
     async def instructions(self) -> list[Instruction]:
         await trio.lowlevel.checkpoint()
         while True:
@@ -39,6 +41,7 @@ class VenueLink:
                     return instructions
             await self._bell.wait()
 
+    @enable_ki_protection
     def reply(self, reply: Reply) -> None:
         self.tracker.hear(reply, self.clock.now())
         self._desk.ring()

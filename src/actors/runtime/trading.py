@@ -1,5 +1,6 @@
 """A consumer's part in trading: its orders, its positions, and the checks on the way out."""
 
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any, overload
 
@@ -8,23 +9,21 @@ from msgspec.structs import replace
 
 from actors.instruments import SymbolDefinition, is_continuous
 from actors.kernel.decimals import DecimalLike, to_decimal
-from actors.kernel.errors import ClosedError, InputError, brief, unknown
-from actors.kernel.times import format_time
+from actors.kernel.errors import ClosedError, InputError, brief
 from actors.model.events import Event, EventType
-from actors.model.orders import Order, OrderRequest, OrderType, Side, TimeInForce
+from actors.model.orders import EXACT, Order, OrderRequest, OrderType, Side, TimeInForce
 from actors.model.telemetry import TelemetryType
 from actors.orders import checks, errors
 from actors.orders.checks import Caps
 from actors.orders.ledger import Account, Holding
+from actors.orders.names import identify
+from actors.orders.requests import read_request
 from actors.orders.rounding import Rounding, round_to_step
 from actors.runtime.control import ControlBus
-from actors.runtime.desk import Desk as Desk
+from actors.runtime.desk import Desk
 from actors.runtime.hours import MarketHours
 from actors.runtime.reading import Reading
 from actors.runtime.source import Source
-
-MAX_UNREAD_REPORTS = 10_000
-_REQUIRED_FIELDS = ("symbol", "side", "quantity")
 
 
 class Trader:
@@ -54,8 +53,12 @@ class Trader:
 
     def position(self, symbol: str, provider: str | None = None) -> Decimal:
         """Bought less sold, at one venue or at all."""
-        contract, positions = self._contract(symbol), self.positions.items()
-        return sum((size for (at, held), size in positions if held == contract and provider in (None, at)), Decimal(0))
+        holdings, total = self._account.holdings, Decimal(0)
+        for venue in dict.fromkeys(at for at, _ in holdings) if provider is None else [provider]:
+            with suppress(errors.AmbiguousSymbolError):  # No order was ever taken under such a name.
+                if holding := holdings.get((venue, symbol)) or holdings.get((venue, self._identify(venue, symbol)[0])):
+                    total = EXACT.add(total, holding.position)
+        return total
 
     def order(self, client_order_id: str) -> Order | None:
         """An order that is open, or that finished within the hour."""
@@ -104,25 +107,19 @@ class Trader:
     async def cancel(self, order: Order | str) -> Order:
         """Asks for an order to be cancelled, again and again until it is final. Its last report tells how it ended.
 
-        It takes an order or its client id, and does nothing to one that has finished.
+        It takes an order or its client id, and does nothing to one that has finished. It takes effect before it
+        waits, so it works in a `finally` block of a task that is being cancelled.
         """
-        await trio.lowlevel.checkpoint()
         self._require_open()
-        name = order.client_order_id if isinstance(order, Order) else order
-        if isinstance(order, Order) and order.consumer_id == self._consumer_id:
-            known = self._desk.ledger.orders.get(order.wire_id)
-        else:
-            known = self.order(order) if isinstance(order, str) else None
-        if known is None:
-            refusal = errors.UnknownOrderError(f"{self._consumer_id!r} has no open or recent order {brief(name)}")
-            self._note(refusal, name, self._trace_id())
-            raise refusal
-        return self._desk.cancel(known) if known.is_open else known
+        asked = self._cancel(order)
+        await trio.lowlevel.checkpoint()
+        return asked
 
     async def cancel_all(self) -> None:
-        """Asks for every open order of this consumer to be cancelled."""
-        for order in self.open_orders:
-            await self.cancel(order)
+        """Does `cancel` for every open order of this consumer, at once."""
+        self._require_open()
+        for order in sorted(self.open_orders, key=lambda each: each.provider not in self._desk.links):
+            self._cancel(order)  # Those with no venue come last, since they raise.
         await trio.lowlevel.checkpoint()
 
     def acknowledge(self, report: Event) -> None:
@@ -130,77 +127,71 @@ class Trader:
         if not isinstance(report, Event) or report.type is not EventType.EXEC_REPORT:
             raise InputError(f"only the event of an ExecReport can be acknowledged, not {brief(report)}")
         self._require_open()
-        self._desk.acknowledge(self._consumer_id, report.seq_provider)
+        self._desk.lanes.acknowledge(self._consumer_id, report.seq_provider)
 
     def round_price(
         self, symbol: str, price: DecimalLike, direction: Rounding | str, provider: str | None = None
     ) -> Decimal:
         """To the symbol's tick, `"down"`, `"up"` or to the `"nearest"`. Unchanged if the tick is not known."""
-        definition, price = self._definition(provider, symbol), to_decimal(price, "price")
+        definition, price = self._identify(provider, symbol)[1], to_decimal(price, "price")
         return round_to_step(price, definition.trading_specs.tick_at(price) if definition else None, direction)
 
     def round_quantity(
         self, symbol: str, quantity: DecimalLike, direction: Rounding | str, provider: str | None = None
     ) -> Decimal:
         """To the symbol's lot, as `round_price` does."""
-        definition = self._definition(provider, symbol)
+        _, definition = self._identify(provider, symbol)
         return round_to_step(quantity, definition.trading_specs.lot_size if definition else None, direction)
 
     @property
     def _account(self) -> Account:
         return self._desk.ledger.accounts[self._consumer_id]
 
+    def _cancel(self, order: Order | str) -> Order:
+        if isinstance(order, Order) and order.consumer_id == self._consumer_id:
+            known = self._desk.ledger.orders.get(order.wire_id, None if order.is_open else order)
+        else:
+            known = self.order(order) if isinstance(order, str) else None
+        if known is None:
+            name = order.client_order_id if isinstance(order, Order) else order
+            refusal = errors.UnknownOrderError(f"{self._consumer_id!r} has no open or recent order {brief(name)}")
+            self._note(refusal, name, self._trace_id())
+            raise refusal
+        return self._desk.cancel(known) if known.is_open else known
+
     def _vet(self, fields: dict[str, Any]) -> OrderRequest:
-        now, account = self._services.clock.now(), self._account
         if not self.trading_enabled:
             raise errors.TradingDisabledError(f"trading is switched off for {self._consumer_id!r}")
-        asked = self._read(fields, now)
-        if holder := self._desk.ledger.holder_of(self._consumer_id, asked.client_order_id, now):
-            raise errors.DuplicateOrderError(
-                f"duplicate client order id {asked.client_order_id!r}: "
-                f"it was used at {format_time(holder.timestamp)}, for an order that is {holder.state}"
-            )
-        if asked.deadline is not None and now > asked.deadline:
-            raise errors.DeadlinePassedError(f"the order's deadline passed at {format_time(max(asked.deadline, 0))}")
-        if account.reported - account.delivered >= MAX_UNREAD_REPORTS:
-            raise errors.BacklogError(f"{self._consumer_id!r} has {MAX_UNREAD_REPORTS:,} unread reports; read them")
-        request = replace(asked, symbol=self._contract(asked.symbol))
-        if is_continuous(request.symbol) and not self._is_recorded(request):
-            raise errors.SymbolNotTradingError(f"{request.symbol} stands for no contract yet; subscribe to it first")
-        link, definition = self._desk.link(request.provider), self._definition(request.provider, request.symbol)
-        holding = account.holdings.get((request.provider, request.symbol)) or Holding()
+        now, name = self._services.clock.now(), fields.get("client_order_id")
+        link = self._desk.link(fields.get("provider"))
+        settled = {"provider": link.venue.name, "client_order_id": self._free_id(now) if name is None else name}
+        asked = read_request(fields | settled, self._consumer_id)
+        checks.check_account(asked, self._desk.ledger, now)
+        symbol, definition = self._identify(asked.provider, asked.symbol)
+        request = replace(asked, symbol=symbol)
+        if is_continuous(symbol) and not self._is_recorded(request):
+            raise errors.SymbolNotTradingError(f"{symbol} stands for no contract yet; subscribe to it first")
+        holding = self._account.holdings.get((request.provider, symbol)) or Holding()
         checks.check_listing(request, definition, holding, now)
         link.venue.check(request)
+        continuous = [alias for alias, contract in self._services.table.contracts.items() if contract == symbol]
+        names = list(dict.fromkeys([symbol, asked.symbol, *continuous]))  # A halt or a cap can be under any of them.
         if definition is None or definition.checks_sessions:
-            checks.check_session(request, self._hours.state(request.provider, request.symbol, now))
-        if (cap := checks.cap_for(self.caps.order_value, asked.symbol, request.symbol)) is not None:
-            multiplier = definition.multiplier if definition else Decimal(1)
-            checks.check_value(request, cap, self._market_price(request), multiplier)
-        if (cap := checks.cap_for(self.caps.position, asked.symbol, request.symbol)) is not None:
-            checks.check_position(request, cap, holding)
+            for each in names:
+                checks.check_session(request, self._hours.state(request.provider, each, now))
+        self._check_caps(request, definition, holding, names)
         link.throttle.spend(link.venue.rates(definition), now)
         return request
 
-    def _read(self, fields: dict[str, Any], now: int) -> OrderRequest:
-        if stray := [name for name in fields if name not in OrderRequest.__struct_fields__]:
-            raise errors.InvalidOrderError(unknown("order field", stray[0], OrderRequest.__struct_fields__))
-        given = {name: value for name, value in fields.items() if value is not None}
-        if missing := [name for name in _REQUIRED_FIELDS if name not in given]:
-            raise errors.InvalidOrderError(f"an order needs a {' and a '.join(missing)}")
-        if "price" not in given and "order_type" not in given:
-            raise errors.InvalidOrderError('an order needs a price, or else order_type="Market"')
-        if given.setdefault("consumer_id", self._consumer_id) != self._consumer_id:
-            raise errors.InvalidOrderError(f"{self._consumer_id!r} cannot submit for {brief(given['consumer_id'])}")
-        if not isinstance(given.get("trace_id", ""), str):
-            raise errors.InvalidOrderError(f"trace_id must be text, not {brief(given['trace_id'])}")
-        given["provider"] = self._desk.link(given.get("provider")).venue.name
-        given.setdefault("order_type", OrderType.LIMIT)
-        if "client_order_id" not in given:
-            given["client_order_id"] = self._free_id(now)
-        try:
-            return OrderRequest(**given)
-        except InputError as error:
-            raise errors.InvalidOrderError(str(error)) from None
+    def _check_caps(
+        self, order: OrderRequest, definition: SymbolDefinition | None, holding: Holding, names: list[str]
+    ) -> None:
+        names = [*names, definition.id, *definition.names] if definition else names
+        if (cap := checks.cap_for(self.caps.order_value, *names)) is not None:
+            multiplier = definition.multiplier if definition else Decimal(1)
+            checks.check_value(order, cap, self._market_price(order), multiplier)
+        if (cap := checks.cap_for(self.caps.position, *names)) is not None:
+            checks.check_position(order, cap, holding)
 
     def _free_id(self, now: int) -> str:
         """A seeded clock repeats its ids after a restart."""
@@ -237,12 +228,9 @@ class Trader:
             reason=str(refusal),
         )
 
-    def _contract(self, symbol: str) -> str:
-        return self._services.table.contracts.get(symbol, symbol)
-
-    def _definition(self, provider: str | None, symbol: str) -> SymbolDefinition | None:
-        provider = provider or self._desk.link(None).venue.name
-        return checks.definition_for(self._services.registry, provider, self._contract(symbol))
+    def _identify(self, provider: str | None, name: str) -> tuple[str, SymbolDefinition | None]:
+        contract = self._services.table.contracts.get(name, name)
+        return identify(self._services.registry, provider or self._desk.link(None).venue.name, contract)
 
     def _require_open(self) -> None:
         if self._reading.outlet.closed:

@@ -21,7 +21,7 @@ from actors.providers.transport.budget import REQUESTS, RateBudget
 TIME, SUBSCRIBE, SUBSCRIPTIONS = "time", "userDataStream.subscribe.signature", "session.subscriptions"
 _METHODS = {"place": "order.place", "cancel": "order.cancel", "query": "order.status"}
 
-_NO_SUCH_ORDER, _BAD_TIMESTAMP, _TOO_MANY_ORDERS = -2013, -1021, -1015
+_NO_SUCH_ORDER, _ARCHIVED, _BAD_TIMESTAMP, _TOO_MANY_ORDERS = -2013, -2026, -1021, -1015
 _OUTCOME_UNKNOWN = (-1000, -1001, -1006, -1007)
 _BAD_CREDENTIALS = (-1002, -1022, -2008, -2014, -2015)
 _INTERVAL_SECONDS = {"SECOND": 1, "MINUTE": 60}
@@ -44,6 +44,7 @@ class _Call(NamedTuple):
     method: str
     sent_at: int
     instruction: Instruction | None
+    by_number: bool = False
 
 
 class Session:
@@ -55,6 +56,7 @@ class Session:
         self._credentials, self._allowance, self._recv_window = credentials, allowance, recv_window
         self._calls: dict[int | str | None, _Call] = {}
         self._ids = count(1)
+        self._renamed: set[str] = set()  # Orders that Binance once had, and no longer knows by their wire id.
 
     def request(self, method: str, now: int) -> str:
         self.wants_time &= method != TIME
@@ -62,8 +64,11 @@ class Session:
 
     def instruct(self, instruction: Instruction, raw_symbol: str, now: int) -> str:
         order = instruction.order
-        params = _terms(order) if instruction.action == "place" else {"origClientOrderId": order.wire_id}
-        call = _Call(_METHODS[instruction.action], now, instruction)
+        params: Params = _terms(order) if instruction.action == "place" else {"origClientOrderId": order.wire_id}
+        if by_number := instruction.action == "query" and order.wire_id in self._renamed:
+            self._renamed.remove(order.wire_id)
+            params = {"orderId": int(order.exchange_order_id or 0)}
+        call = _Call(_METHODS[instruction.action], now, instruction, by_number)
         return self._call(call, self._signed({"symbol": raw_symbol, **params}, now))
 
     def give_up_on_calls(self, sent_before: int) -> None:
@@ -125,17 +130,22 @@ class Session:
         error, status = message.error or frames.Error(), message.status or 0
         reason = f"{self._credentials.redact(error.msg)[:200]} (Binance code {error.code})"
         self.wants_time |= error.code == _BAD_TIMESTAMP
+        action = call.instruction and call.instruction.action
+        if action in (None, "query") and (status == 401 or error.code in _BAD_CREDENTIALS):
+            raise ConfigurationError(f"Binance refused the API key or its secret: {reason}")
         if call.instruction is None:
-            if status == 401 or error.code in _BAD_CREDENTIALS:
-                raise ConfigurationError(f"Binance refused the API key or its secret: {reason}")
             if self.is_subscribed and status in (418, 429):
                 return None  # The stream needs no allowance, so it is worth keeping.
             raise OutageError(f"Binance refused {call.method}: {reason}")
-        wire_id = call.instruction.order.wire_id
-        if call.instruction.action == "place" and _is_refusal(status, error):
-            return VenueReport(wire_id, OrderState.REJECTED, reason=reason)
-        if call.instruction.action == "query" and error.code == _NO_SUCH_ORDER:
-            return NotFound(wire_id, call.instruction.issued_at)
+        order = call.instruction.order
+        if action == "place" and _is_refusal(status, error):
+            return VenueReport(order.wire_id, OrderState.REJECTED, reason=reason)
+        if action == "query" and error.code == _ARCHIVED and order.exchange_order_id:  # It ended unfilled, long ago.
+            return VenueReport(order.wire_id, OrderState.EXPIRED, reason=reason)
+        if action == "query" and error.code == _NO_SUCH_ORDER:
+            if call.by_number or not order.exchange_order_id:
+                return NotFound(order.wire_id, call.instruction.issued_at)
+            self._renamed.add(order.wire_id)  # A cancel may give an order its own client id. The runtime asks again.
         return None
 
     def _note_limits(self, message: frames.Message, now: int) -> None:

@@ -1,16 +1,17 @@
 """The Binance Spot venue's actor."""
 
+import re
 import ssl
 from collections import deque
 
 import trio
 
-from actors.instruments import SymbolDefinition
+from actors.instruments import Registry, SymbolDefinition
 from actors.kernel.errors import ConfigurationError, OutageError
 from actors.kernel.mailbox import Bell
 from actors.kernel.times import MILLISECOND, MINUTE, SECOND, format_time, to_duration
 from actors.model.orders import Order, OrderRequest, OrderState, OrderType, TimeInForce
-from actors.orders.errors import UnsupportedOrderTypeError
+from actors.orders.errors import InvalidOrderError, UnsupportedOrderTypeError
 from actors.providers.binance_orders.session import SUBSCRIBE, SUBSCRIPTIONS, TIME, Allowance, Session
 from actors.providers.binance_orders.signing import Credentials
 from actors.providers.execution import Instruction, Link, Rate, Timing, Venue, VenueReport
@@ -24,6 +25,7 @@ _LIMITS = {CONNECTS: Limit(300, 300), REQUESTS: Limit(6000, 60)}
 _QUERY_WEIGHT, _SESSION_WEIGHT = 4, 2
 _ENGINE_SECONDS = 10  # How long the matching engine may sit on an order that it will still accept.
 _ANSWER_WITHIN = 30 * SECOND
+_PAIR = re.compile(r"[^-a-z]+-[^-a-z]+")
 
 
 class BinanceOrders(Venue):
@@ -60,6 +62,12 @@ class BinanceOrders(Venue):
         if not self._heartbeat:
             raise ConfigurationError("heartbeat must be above zero")
         self.timing = timing or Timing(visible_within=self._recv_window / SECOND + _ENGINE_SECONDS)
+        if self.timing.visible_within <= self._recv_window / SECOND:
+            raise ConfigurationError(
+                f"timing.visible_within must be longer than recv_window, best by {_ENGINE_SECONDS} s, "
+                "or an order could be given up while Binance still takes it"
+            )
+        self._registry = Registry()
         self.budget = budget or RateBudget(_LIMITS)
         self._allowance = Allowance(self.budget)
 
@@ -69,7 +77,13 @@ class BinanceOrders(Venue):
     def rates(self, definition: SymbolDefinition | None) -> list[Rate]:
         return [*self._allowance.order_rates, *super().rates(definition)]
 
+    def prepare(self, link: Link) -> None:
+        self._registry = link.registry
+
     def check(self, order: OrderRequest) -> None:
+        if not (_PAIR.fullmatch(order.symbol) or self._registry.lookup(self.name, order.symbol)):
+            # Binance would take BTCUSDT, but it would have a position and caps apart from those of BTC-USDT.
+            raise InvalidOrderError(f"write {order.symbol} as a pair in capitals, like BTC-USDT")
         if order.order_type is OrderType.MARKET and order.time_in_force is TimeInForce.FOK:
             raise UnsupportedOrderTypeError("Binance has no fill-or-kill market order; use a limit order")
 

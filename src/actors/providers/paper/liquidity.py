@@ -3,13 +3,15 @@
 from collections.abc import Iterator
 from decimal import Decimal
 
+from actors.kernel.times import SECOND
 from actors.market.book import Book
 from actors.model.books import BookSnapshot, BookUpdate, BookUpdateType
 from actors.model.levels import Level, Levels
 from actors.model.orders import Side
-from actors.model.payloads import BboQuote
+from actors.model.payloads import BboQuote, Trade
 
 _ZERO = Decimal(0)
+_TRADE_TRAILS_BOOK_BY = SECOND  # At most.
 
 
 def is_within(side: Side, price: Decimal, limit: Decimal | None) -> bool:
@@ -27,28 +29,30 @@ class Liquidity:
         self.book: Book | None = None
         self._quote: BboQuote | None = None
         self._taken: dict[Side, dict[Decimal, Decimal]] = {Side.BUY: {}, Side.SELL: {}}
+        self._gone: dict[tuple[Side, Decimal], Decimal] = {}  # What was taken, and has since left the book.
+        self._gone_at = 0
 
     @property
     def is_known(self) -> bool:
         return self.book is not None or self._quote is not None
 
-    def on_book(self, change: BookSnapshot | BookUpdate) -> None:
+    def on_book(self, change: BookSnapshot | BookUpdate, now: int) -> None:
         is_whole = isinstance(change, BookSnapshot) or change.update_type is BookUpdateType.FULL
         if is_whole:
             self.book = Book(change.bids, change.asks)
         elif self.book:
             self.book.apply(change.bids, change.asks)
-        self._shrink_taken(Side.BUY, change.asks, is_whole)
-        self._shrink_taken(Side.SELL, change.bids, is_whole)
+        self._shrink_taken(Side.BUY, change.asks, is_whole, now)
+        self._shrink_taken(Side.SELL, change.bids, is_whole, now)
 
-    def on_quote(self, quote: BboQuote) -> None:
+    def on_quote(self, quote: BboQuote, now: int) -> None:
         self._quote = quote
         if self.book:
             return
         for side, taken in self._taken.items():
             for top in self._displayed(side):
                 for price in [price for price in taken if is_within(side, price, top.price)]:
-                    _shrink(taken, price, top.quantity if price == top.price else _ZERO)
+                    self._shrink(side, price, top.quantity if price == top.price else _ZERO, now)
 
     def on_frozen(self) -> None:
         self.book = self._quote = None
@@ -64,6 +68,17 @@ class Liquidity:
     def taken(self, side: Side, price: Decimal) -> Decimal:
         return self._taken[side].get(price, _ZERO)
 
+    def unused(self, side: Side, trade: Trade, now: int) -> Decimal:
+        """How much of a trade is not the very size that we took. The book may show it go before the trade is told."""
+        if trade.side not in (side, Side.UNKNOWN):
+            return trade.quantity
+        left = trade.quantity - self.taken(side, trade.price)
+        if left > 0 and now - self._gone_at <= _TRADE_TRAILS_BOOK_BY and (side, trade.price) in self._gone:
+            used = min(left, self._gone[side, trade.price])
+            self._gone[side, trade.price] -= used
+            return left - used
+        return left
+
     def take(self, side: Side, price: Decimal, quantity: Decimal) -> None:
         self._taken[side][price] = self.taken(side, price) + quantity
 
@@ -78,15 +93,19 @@ class Liquidity:
             if price is not None:
                 yield Level(price, size)
 
-    def _shrink_taken(self, side: Side, levels: Levels, is_whole: bool) -> None:
+    def _shrink_taken(self, side: Side, levels: Levels, is_whole: bool, now: int) -> None:
         if taken := self._taken[side]:
             shown = dict(iter(levels))
             for price in list(taken) if is_whole else [price for price in shown if price in taken]:
-                _shrink(taken, price, shown.get(price, _ZERO))
+                self._shrink(side, price, shown.get(price, _ZERO), now)
 
-
-def _shrink(taken: dict[Decimal, Decimal], price: Decimal, shown: Decimal) -> None:
-    if shown:
-        taken[price] = min(taken[price], shown)
-    else:
-        del taken[price]
+    def _shrink(self, side: Side, price: Decimal, shown: Decimal, now: int) -> None:
+        taken = self._taken[side]
+        if shown < taken[price]:
+            if now != self._gone_at:
+                self._gone, self._gone_at = {}, now
+            self._gone[side, price] = taken[price] - shown
+        if shown:
+            taken[price] = min(taken[price], shown)
+        else:
+            del taken[price]

@@ -108,9 +108,9 @@ class Matcher:
         self._now, market = now, self._market(symbol)
         match payload:
             case BookSnapshot() | BookUpdate():
-                market.liquidity.on_book(payload)
+                market.liquidity.on_book(payload, now)
             case BboQuote():
-                market.liquidity.on_quote(payload)
+                market.liquidity.on_quote(payload, now)
             case DepthIntegrity():
                 market.liquidity.on_frozen()
         for side, resting in market.resting.items():
@@ -147,9 +147,7 @@ class Matcher:
 
     def _trade_through(self, market: _Market, side: Side, trade: Trade) -> None:
         """A trade at our own price fills nothing: others were in the queue first."""
-        left = trade.quantity
-        if trade.side in (side, Side.UNKNOWN):  # It may have hit the very level that we took.
-            left -= market.liquidity.taken(side, trade.price)
+        left = market.liquidity.unused(side, trade, self._now)
         while left > 0 and (working := market.first(side)):
             limit = working.order.price
             if limit is None or trade.price == limit or not is_within(side, trade.price, limit):

@@ -2,10 +2,11 @@
 
 from collections import deque
 from decimal import Decimal
+from functools import partial
 
 import trio
 
-from actors.instruments import SymbolDefinition
+from actors.instruments import Registry, SymbolDefinition
 from actors.kernel.decimals import DecimalLike, to_decimal
 from actors.kernel.errors import ConfigurationError, InputError, brief
 from actors.kernel.mailbox import Bell
@@ -49,24 +50,38 @@ class Paper(Venue):
 
     def prepare(self, link: Link) -> None:
         link.market(self.name)  # Refuses a name that no provider has.
+        self._matcher = Matcher(partial(self._fees, link.registry))  # Like a real venue's, it outlives each `run`.
 
     def rates(self, definition: SymbolDefinition | None) -> list[Rate]:
         return self._rates
 
     async def run(self, link: Link) -> None:
-        exchange = _Exchange(self, link)
+        exchange = _Exchange(self, link, self._matcher)
+        link.reconcile()
         async with trio.open_nursery() as nursery:
             nursery.start_soon(exchange.follow_market)
-            nursery.start_soon(exchange.receive)
+            nursery.start_soon(exchange.receive, nursery)
             await exchange.match()
+
+    def _fees(self, registry: Registry, symbol: str) -> Fees:
+        maker, taker = self.maker_fee, self.taker_fee
+        if (definition := registry.lookup(self.name, symbol)) is None:
+            return Fees(maker or Decimal(0), taker or Decimal(0))
+        specs, info = definition.trading_specs, definition.info
+        return Fees(
+            ((specs.maker_fee or 0) if maker is None else maker) * definition.multiplier,
+            ((specs.taker_fee or 0) if taker is None else taker) * definition.multiplier,
+            info.settlement_currency or info.quote_currency,
+        )
 
 
 class _Exchange:
-    def __init__(self, venue: Paper, link: Link) -> None:
+    def __init__(self, venue: Paper, link: Link, matcher: Matcher) -> None:
         self._venue, self._link, self._clock = venue, link, link.clock
         self._market = link.market(venue.name)
-        self._matcher = Matcher(self._fees)
+        self._matcher = matcher
         self._watched: set[str] = set()
+        self._held: dict[str, list[Instruction]] = {}  # By symbol, until its first live book has come.
         self._travelling: deque[tuple[int, Instruction]] = deque()  # What was sent within the last `latency`.
         self._bell = Bell()
 
@@ -76,16 +91,18 @@ class _Exchange:
             if self._matcher.has_replies:
                 self._bell.ring()
 
-    async def receive(self) -> None:
+    async def receive(self, nursery: trio.Nursery) -> None:
         while True:
             for instruction in await self._link.instructions():
+                symbol = instruction.order.symbol
                 try:
-                    if instruction.action == "place":
-                        await self._watch(instruction.order.symbol)
-                    self._travelling.append((self._clock.now() + self._venue.latency, instruction))
+                    if instruction.action == "place" and symbol not in self._watched:
+                        await self._watch(symbol, nursery)
                 except InputError as error:
                     self._matcher.reject(instruction.order, str(error), self._clock.now())
-                self._bell.ring()
+                    self._bell.ring()
+                else:
+                    self._send(instruction)
 
     async def match(self) -> None:
         clock, travelling = self._clock, self._travelling
@@ -101,24 +118,24 @@ class _Exchange:
             for reply in self._matcher.take_replies():
                 self._link.reply(reply)
 
-    async def _watch(self, symbol: str) -> None:
-        if symbol in self._watched:
-            return
+    def _send(self, instruction: Instruction) -> None:
+        if (held := self._held.get(instruction.order.symbol)) is not None:
+            held.append(instruction)
+        else:
+            self._travelling.append((self._clock.now() + self._venue.latency, instruction))
+            self._bell.ring()
+
+    async def _watch(self, symbol: str, nursery: trio.Nursery) -> None:
         if quote := await self._market.watch(symbol):
             self._matcher.observe(symbol, quote, self._clock.now())
         self._watched.add(symbol)
         if not self._clock.virtual and self._market.has_books:
-            with self._clock.move_on_after(_FIRST_BOOK_SECONDS):
-                while not self._matcher.has_book(symbol):
-                    await self._clock.sleep(_FIRST_BOOK_POLL_SECONDS)
+            self._held[symbol] = []
+            nursery.start_soon(self._release_with_book, symbol)
 
-    def _fees(self, symbol: str) -> Fees:
-        maker, taker = self._venue.maker_fee, self._venue.taker_fee
-        if (definition := self._link.registry.lookup(self._venue.name, symbol)) is None:
-            return Fees(maker or Decimal(0), taker or Decimal(0))
-        specs, info = definition.trading_specs, definition.info
-        return Fees(
-            ((specs.maker_fee or 0) if maker is None else maker) * definition.multiplier,
-            ((specs.taker_fee or 0) if taker is None else taker) * definition.multiplier,
-            info.settlement_currency or info.quote_currency,
-        )
+    async def _release_with_book(self, symbol: str) -> None:
+        with self._clock.move_on_after(_FIRST_BOOK_SECONDS):
+            while not self._matcher.has_book(symbol):
+                await self._clock.sleep(_FIRST_BOOK_POLL_SECONDS)
+        for instruction in self._held.pop(symbol):
+            self._send(instruction)

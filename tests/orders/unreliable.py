@@ -1,6 +1,5 @@
 """A bad network between the runtime and any venue."""
 
-from collections.abc import Sequence
 from itertools import count
 from random import Random
 from typing import Generic, TypeVar
@@ -9,12 +8,9 @@ import attrs
 import trio
 from sortedcontainers import SortedDict
 
-from actors.instruments import SymbolDefinition
-from actors.kernel.errors import ConfigurationError
 from actors.kernel.mailbox import Bell
 from actors.kernel.times import NEVER, nanoseconds
-from actors.model.orders import OrderRequest
-from actors.providers.execution import Instruction, Link, Rate, Reply, Venue
+from actors.providers.execution import Instruction, Link, Reply, Venue
 
 T = TypeVar("T")
 
@@ -27,13 +23,6 @@ class Faults:
     repeat: float = 0.0
     delay: float = 0.0
     max_delay: float = 1.0
-
-    def __attrs_post_init__(self) -> None:
-        for name in ("lose", "repeat", "delay"):
-            if not 0 <= getattr(self, name) <= 1:
-                raise ConfigurationError(f"{name} is a chance from 0 to 1, not {getattr(self, name)}")
-        if not self.max_delay >= 0:
-            raise ConfigurationError(f"max_delay must be zero or more seconds, not {self.max_delay}")
 
 
 class Wire(Generic[T]):
@@ -66,7 +55,7 @@ class Wire(Generic[T]):
 class Unreliable(Venue):
     """Wraps a venue, and loses, delays, repeats and reorders its messages, by the runtime's seed.
 
-    `replies` and `requests` may be set anew while it runs. An order is never repeated, as no connection does that.
+    An order is never repeated, as no connection does that.
     """
 
     def __init__(self, venue: Venue, replies: Faults | None = None, requests: Faults | None = None) -> None:
@@ -78,17 +67,8 @@ class Unreliable(Venue):
             venue.timing, visible_within=visible_within, poll_every=venue.timing.poll_every or 30
         )
 
-    def __repr__(self) -> str:
-        return f"Unreliable({self.venue!r})"
-
     def prepare(self, link: Link) -> None:
         self.venue.prepare(link)
-
-    def check(self, order: OrderRequest) -> None:
-        self.venue.check(order)
-
-    def rates(self, definition: SymbolDefinition | None) -> Sequence[Rate]:
-        return self.venue.rates(definition)
 
     async def run(self, link: Link) -> None:
         faulty = _FaultyLink(self, link)

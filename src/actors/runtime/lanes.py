@@ -1,0 +1,113 @@
+"""Feeds each open consumer's report lane from the journal, and keeps its place there. It never waits for one."""
+
+from collections import deque
+from collections.abc import Iterable
+from functools import partial
+from typing import TYPE_CHECKING
+
+import attrs
+from msgspec.structs import replace
+
+from actors.kernel.mailbox import Bell
+from actors.kernel.times import MINUTE
+from actors.model.events import Event
+from actors.orders.ledger import Ledger
+from actors.runtime.reading import Reading
+from actors.runtime.services import Services
+
+if TYPE_CHECKING:
+    from actors.orders.journal import Journal
+
+_REPORTS_AT_ONCE = 100  # They are read on the event loop, so a backlog goes in pieces.
+_LAST_REPORTS_WITHIN = 2 * MINUTE  # After the market data has ended, however silent the venue or busy the bot.
+
+
+@attrs.define(eq=False)
+class _Lane:
+    reading: Reading
+    manual: bool
+    fed: int
+    read: int
+    unread: deque[Event] = attrs.Factory(deque)
+    ends_at: int | None = None
+
+
+class Lanes:
+    """`bell` asks the desk to save the ledger and call `feed`."""
+
+    def __init__(self, services: Services, ledger: Ledger, journal: "Journal | None", bell: Bell) -> None:
+        self._services, self._ledger, self._journal, self._bell = services, ledger, journal, bell
+        self._lanes: dict[str, _Lane] = {}
+        self._behind: dict[str, None] = {}  # Consumers whose lanes may lack reports.
+
+    def attach(self, consumer_id: str, reading: Reading, *, manual: bool) -> None:
+        if self._journal is None:
+            return
+        delivered = self._ledger.accounts[consumer_id].delivered
+        lane = self._lanes[consumer_id] = _Lane(reading, manual, fed=delivered, read=delivered)
+        reading.on_report = partial(self._on_read, consumer_id, lane)
+        reading.awaits_reports = partial(self._awaits_reports, consumer_id, lane)
+        self._top_up(consumer_id, lane)
+
+    def detach(self, consumer_id: str) -> None:
+        self.on_return(consumer_id)
+        self._lanes.pop(consumer_id, None)
+
+    def on_return(self, consumer_id: str) -> None:
+        """A report counts as delivered when its bot comes back for more, so one that it died on comes again."""
+        if (lane := self._lanes.get(consumer_id)) and not lane.manual:
+            self.acknowledge(consumer_id, lane.read)
+
+    def acknowledge(self, consumer_id: str, number: int) -> None:
+        lane = self._lanes.get(consumer_id)
+        if lane and self._ledger.accounts[consumer_id].delivered < min(number, lane.read):
+            self._ledger.mark_delivered(consumer_id, min(number, lane.read))
+            self._bell.ring()
+
+    def expect(self, consumer_ids: Iterable[str]) -> None:
+        self._behind.update(dict.fromkeys(consumer_ids))
+
+    def feed(self, *, unsaved_too: bool) -> bool:
+        """Gives each lane one piece, and says whether any could take another at once.
+
+        While the journal fails, a bot must hear of its fills all the same. After a crash they would come again.
+        """
+        behind, self._behind, has_more = self._lanes if unsaved_too else self._behind, {}, False
+        for consumer_id in behind:
+            if (lane := self._lanes.get(consumer_id)) and (
+                events := self._next_reports(consumer_id, lane, unsaved_too)
+            ):
+                now, version = self._services.clock.now(), self._services.table.version
+                events = [replace(event, emit_ts=now, routing_version=version) for event in events]
+                has_more |= len(events) == _REPORTS_AT_ONCE
+                lane.fed = events[-1].seq_provider
+                lane.unread += events
+                lane.reading.lane.put(events)
+                self._top_up(consumer_id, lane)
+        return has_more
+
+    def _next_reports(self, consumer_id: str, lane: _Lane, unsaved_too: bool) -> list[Event]:
+        if self._journal is None or lane.fed == self._ledger.accounts[consumer_id].reported:
+            return []
+        limit = min(lane.reading.lane.room, _REPORTS_AT_ONCE)
+        events = self._journal.reports(consumer_id, lane.fed, limit)
+        if unsaved_too:
+            last, unsaved = events[-1].seq_provider if events else lane.fed, self._ledger.unsaved.reports
+            events += [event for owner, event in unsaved if owner == consumer_id and event.seq_provider > last]
+        return events[:limit]
+
+    def _top_up(self, consumer_id: str, lane: _Lane) -> None:
+        if lane.fed < self._ledger.accounts[consumer_id].reported:
+            self._behind[consumer_id] = None
+            self._bell.ring()
+
+    def _on_read(self, consumer_id: str, lane: _Lane, event: Event) -> None:
+        if lane.unread and event is lane.unread[0]:  # Not one that a feed relays, about another's order.
+            lane.read = lane.unread.popleft().seq_provider
+            lane.reading.slice_ends = 0.0  # The next read takes the path that tells us of the return.
+        self._top_up(consumer_id, lane)
+
+    def _awaits_reports(self, consumer_id: str, lane: _Lane) -> bool:
+        account, now = self._ledger.accounts[consumer_id], self._services.clock.now()
+        lane.ends_at = lane.ends_at or now + _LAST_REPORTS_WITHIN
+        return lane.fed < account.reported or (bool(account.in_flight) and now < lane.ends_at)
