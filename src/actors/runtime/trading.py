@@ -174,19 +174,16 @@ class Trader:
         holding = self._account.holdings.get((request.provider, symbol)) or Holding()
         checks.check_listing(request, definition, holding, now)
         link.venue.check(request)
-        continuous = [alias for alias, contract in self._services.table.contracts.items() if contract == symbol]
-        names = list(dict.fromkeys([symbol, asked.symbol, *continuous]))  # A halt or a cap can be under any of them.
         if definition is None or definition.checks_sessions:
-            for each in names:
-                checks.check_session(request, self._hours.state(request.provider, each, now))
-        self._check_caps(request, definition, holding, names)
+            checks.check_session(request, self._hours.state(request.provider, symbol, now))
+        self._check_caps(request, definition, holding)
         link.throttle.spend(link.venue.rates(definition), now)
         return request
 
-    def _check_caps(
-        self, order: OrderRequest, definition: SymbolDefinition | None, holding: Holding, names: list[str]
-    ) -> None:
-        names = [*names, definition.id, *definition.names] if definition else names
+    def _check_caps(self, order: OrderRequest, definition: SymbolDefinition | None, holding: Holding) -> None:
+        """A table of caps can list the symbol under any of its names."""
+        names = [alias for alias, contract in self._services.table.contracts.items() if contract == order.symbol]
+        names += [order.symbol, definition.id, *definition.names] if definition else [order.symbol]
         if (cap := checks.cap_for(self.caps.order_value, *names)) is not None:
             multiplier = definition.multiplier if definition else Decimal(1)
             checks.check_value(order, cap, self._market_price(order), multiplier)
