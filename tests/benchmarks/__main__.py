@@ -11,7 +11,7 @@ from pathlib import Path
 from tests.benchmarks.support import peers
 from tests.benchmarks.support.results import HEADER, ROW_START
 
-FIRST = ["in_process", "loopback", "latency", "reports", "streams", "scaling", "imports"]  # The table's order.
+TABLE = ["in_process", "loopback", "latency", "reports", "streams", "scaling", "imports", "replay"]
 _CONFINED = (
     "from tests.support.loopback import confine_to_loopback as f; f(); from tests.benchmarks.{} import main; main()"
 )
@@ -20,7 +20,7 @@ _CONFINED = (
 def find_scripts():
     """Every script here, with its docstring. One whose docstring speaks of a peer runs in their environment."""
     paths = {path.stem: path for path in sorted(Path(__file__).parent.glob("[!_]*.py")) if path.stem[:5] != "test_"}
-    return {name: ast.get_docstring(ast.parse(paths[name].read_bytes())) or "" for name in [*FIRST, *paths]}
+    return {name: ast.get_docstring(ast.parse(paths[name].read_bytes())) or "" for name in [*TABLE, *paths]}
 
 
 def needs_peers(docstring):
@@ -66,7 +66,7 @@ def parse_arguments(scripts):
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.names if name not in scripts]:
         parser.error(f"there is no benchmark {unknown[0]!r}; choose from {', '.join(scripts)}")
-    return [*FIRST * arguments.table, *arguments.names] or list(scripts), arguments.peers
+    return [*TABLE * arguments.table, *arguments.names] or list(scripts), arguments.peers
 
 
 def main():
@@ -82,7 +82,7 @@ def main():
     table, failed, load = [], [], os.getloadavg()[0]
     for name in dict.fromkeys(names):
         # The table is from one interpreter. The other scripts may need extras, which are in this one.
-        rows, ended = run_script(name, python if name in FIRST or needs_peers(scripts[name]) else sys.executable)
+        rows, ended = run_script(name, python if name in TABLE or needs_peers(scripts[name]) else sys.executable)
         table += rows
         failed += [] if ended else [name]
     if table:

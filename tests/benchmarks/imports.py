@@ -1,7 +1,9 @@
 """The CPU time to import, each in a new interpreter, against cryptofeed. Needs the peers' environment."""
 
+import os
 import subprocess
 import sys
+import tempfile
 from statistics import median
 
 from tests.benchmarks.support.results import in_turns, ratios, report
@@ -26,21 +28,24 @@ print(time.process_time() - began, *sys.modules)
 """
 
 
-def run(statements):
-    """Gives the milliseconds, and the packages that were loaded."""
-    output = subprocess.run([sys.executable, "-c", _PROGRAM.format(statements)], stdout=subprocess.PIPE, check=True)
-    seconds, *modules = output.stdout.decode().split()
+def run(cache, statements):
+    """Gives the milliseconds, and the packages that were loaded. All bytecode is kept in `cache`, as if installed."""
+    variables = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": cache}
+    output = subprocess.check_output([sys.executable, "-c", _PROGRAM.format(statements)], env=variables, text=True)
+    seconds, *modules = output.split()
     return float(seconds) * 1e3, {module.partition(".")[0] for module in modules}
 
 
 def main():
-    early = run("import actors")[1] & (LOADED_WHEN_USED | EXTRAS)
-    assert not early, f"import actors loads {sorted(early)}"
-    for work, programs in CASES.items():
-        for program in programs:
-            run(program)  # Leaves the bytecode cached.
-        ours, theirs = in_turns(lambda program: run(program)[0], programs, ROUNDS).values()
-        report(work, ratios(ours, theirs), f"ours {median(ours):.0f} ms, cryptofeed {median(theirs):.0f} ms", at_most=1)
+    with tempfile.TemporaryDirectory() as cache:
+        early = run(cache, "import actors")[1] & (LOADED_WHEN_USED | EXTRAS)
+        assert not early, f"import actors loads {sorted(early)}"
+        for work, programs in CASES.items():
+            for program in programs:
+                run(cache, program)  # Compiles it.
+            ours, theirs = in_turns(lambda program: run(cache, program)[0], programs, ROUNDS).values()
+            measured = f"ours {median(ours):.0f} ms, cryptofeed {median(theirs):.0f} ms"
+            report(work, ratios(ours, theirs), measured, at_most=1)
 
 
 if __name__ == "__main__":

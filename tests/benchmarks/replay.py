@@ -1,13 +1,17 @@
 """Frame to consumer on the Binance capture, book kept, against plain msgspec decoding of the same frames."""
 
+from statistics import median
+
 import msgspec
 import trio
 
 from actors.providers import Replay
 from tests.benchmarks.support.frames import CAPTURES, Preloaded, consume, load_rows
-from tests.benchmarks.support.timing import compare
+from tests.benchmarks.support.results import cpu_seconds, in_turns, ratios, report
 
 PATH = CAPTURES / "binance-btcusdt.jsonl.gz"
+JUDGED = "Binance, frame to consumer: CPU time, to plain `msgspec.json.decode`"
+ROUNDS = 7
 
 
 def main():
@@ -19,16 +23,17 @@ def main():
         for frame in frames:
             decode(frame)
 
-    times = compare(
-        {
-            "msgspec.json.decode alone": decode_only,
-            "frame to consumer": lambda: trio.run(consume, Preloaded(header, rows)),
-            "gzipped file to consumer": lambda: trio.run(consume, Replay(PATH, batch=True)),
-            "the same, frame by frame as for a bot": lambda: trio.run(consume, Replay(PATH)),
-        }
-    )
-    for name, (seconds, ratio) in times.items():
-        print(f"{name:40} {len(frames) / seconds:10,.0f} frames per CPU second, {ratio:5.1f} times the cost")
+    work = {
+        "decoding": decode_only,
+        JUDGED: lambda: trio.run(consume, Preloaded(header, rows)),
+        "The same from the gzipped file, batched": lambda: trio.run(consume, Replay(PATH, batch=True)),
+        "The same frame by frame, as for a bot": lambda: trio.run(consume, Replay(PATH)),
+    }
+    times = in_turns(lambda name: cpu_seconds(work[name]), work, ROUNDS)
+    decoding = times.pop("decoding")
+    for name, seconds in times.items():
+        measured = f"{len(frames) / median(seconds):,.0f} frames per CPU second"
+        report(name, ratios(seconds, decoding), measured, at_most=8 if name == JUDGED else None)
 
 
 if __name__ == "__main__":

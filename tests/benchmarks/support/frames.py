@@ -1,5 +1,7 @@
 """A capture's frames held in memory, so that reading the file is off the clock."""
 
+import sys
+
 import attrs
 
 import actors
@@ -13,6 +15,8 @@ FRAMES_PER_BATCH = 200  # About what one read of a busy socket brings.
 
 
 def load_rows(path):
+    if not path.exists():
+        sys.exit(f"error: this benchmark needs the reference capture {path}")
     capture = Capture.open(path)
     return capture.instruments, [row for _, rows, _ in capture.rows() for row in rows if row and not row.capture]
 

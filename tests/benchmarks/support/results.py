@@ -1,5 +1,7 @@
-"""Rows of the table in docs/benchmarks.md. The runner gathers every line that starts as one."""
+"""Ratios from turns in one run, printed as rows of the manual's table. The runner gathers those lines."""
 
+import gc
+import time
 from statistics import median
 
 ROW_START = "| "
@@ -24,6 +26,13 @@ def in_turns(measure, candidates, rounds):
         for candidate in reversed(results) if number % 2 else results:
             results[candidate].append(measure(candidate))
     return results
+
+
+def cpu_seconds(work):
+    gc.collect()
+    start = time.process_time()
+    work()
+    return time.process_time() - start
 
 
 def ratios(tops, bottoms):
