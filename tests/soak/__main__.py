@@ -14,7 +14,7 @@ from tests.support.loopback import confine_to_loopback
 
 
 def show_sample(sample):
-    load = f"{sample.seconds:4.0f} s {sample.events:11,} events {sample.orders:5,} orders"
+    load = f"{sample.seconds:4.0f} s {sample.events:11,} events {sample.orders:5,} orders {sample.visits:5,} visitors"
     print(f"{load} {sample.tasks:4} tasks {sample.blocks:9,} allocations {sample.peak_mib:6.1f} MiB", file=sys.stderr)
 
 

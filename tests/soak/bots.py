@@ -1,7 +1,6 @@
 """The soak's consumers. Each keeps totals and never events, so that what grows is the runtime's doing."""
 
 from collections import Counter
-from itertools import count
 from random import Random
 
 import attrs
@@ -84,15 +83,15 @@ class Churn:
 
     async def run(self, runtime):
         choose = self._random.choice
-        for number in count():
-            async with await runtime.consumer(f"{self._name}.{number}") as consumer:
+        while True:
+            self.visits += 1
+            async with await runtime.consumer(f"{self._name}.{self.visits}") as consumer:
                 symbols = [choose(BUSY), *self._random.sample(THIN, 2)]
                 for symbol in symbols:
                     await consumer.subscribe(symbol, **choose(_WISHES))
                 await self._read(consumer)
                 await consumer.unsubscribe(choose(symbols))  # Closing must end the others.
                 await self._read(consumer)
-            self.visits += 1
 
     async def _read(self, consumer):
         with trio.move_on_after(self._random.uniform(0, 0.5)):

@@ -10,9 +10,9 @@ SPARE_PEAK = 0.1
 SPARE_TASKS = 4
 
 
-def failures(outcome, **spare):
+def failures(outcome, spare_peak=SPARE_PEAK):
     checks = (check_load, check_trades, check_books, check_orders, check_health)
-    return [*check_levels(outcome.samples, **spare), *(failure for check in checks for failure in check(outcome))]
+    return [*check_levels(outcome.samples, spare_peak), *(failure for check in checks for failure in check(outcome))]
 
 
 def thirds(samples):
@@ -22,14 +22,13 @@ def thirds(samples):
 
 
 def floor(samples):
-    """The sample with the fewest allocations, which is when the queues were emptiest."""
     return min(samples, key=lambda sample: sample.blocks)
 
 
-def check_levels(samples, spare_blocks=SPARE_BLOCKS, spare_peak=SPARE_PEAK):
+def check_levels(samples, spare_peak=SPARE_PEAK):
     middle, last = thirds(samples)
     before, after = floor(middle), floor(last)
-    allowed = spare_blocks + BLOCKS_PER_ORDER * (after.orders - before.orders)
+    allowed = SPARE_BLOCKS + BLOCKS_PER_ORDER * (after.orders - before.orders)
     if (growth := after.blocks - before.blocks) > allowed:
         yield f"live allocations grew by {growth:,}, and {allowed:,} are allowed"
     if last[-1].peak_mib > middle[-1].peak_mib * (1 + spare_peak):

@@ -1,7 +1,7 @@
 """The soak's exchange, in a process of its own: a busy Binance stand-in that keeps dropping its connections.
 
-It prints its addresses, and trades until a line comes on its standard input. Then it prints the truth about the busy
-symbols, and stays up until that input closes.
+It prints its addresses, and then obeys letters on its standard input: `p` pauses the market, `r` resumes it, and `s`
+stops it and prints the truth about the busy symbols. It ends when that input closes.
 """
 
 import json
@@ -29,16 +29,20 @@ class Exchange(BinanceStandIn):
     def __init__(self):
         super().__init__(*BUSY, *THIN)
         self.trades_made, self.trades_sent, self.drops_made = Counter(), Counter(), 0
+        self.command = b"r"
         self._random, self._quote_ids = Random(1), count(1)
 
-    async def keep_trading(self, rate, drop_seconds, stop):
+    async def keep_trading(self, rate, drop_seconds):
         """The market moves whether or not anybody is connected, so an outage leaves real gaps."""
         steps = round(rate * TICK_SECONDS / len(BUSY) / 3)
         began, ways, thin = trio.current_time(), cycle(["abort", "close"]), cycle(THIN)
         next_drop = began + drop_seconds
         for tick in count():
             await trio.sleep_until(began + tick * TICK_SECONDS)
-            if stop.is_set():
+            while self.command == b"p":
+                await trio.sleep(TICK_SECONDS)
+                began += TICK_SECONDS
+            if self.command == b"s":
                 return
             self.weight_used = 0
             await self._step([*BUSY * steps, next(thin), next(thin)], self._random.randrange(1, 5))
@@ -94,21 +98,20 @@ class Exchange(BinanceStandIn):
         return changes
 
 
+async def obey(exchange, scope):
+    async for letters in trio.lowlevel.FdStream(os.dup(0)):
+        exchange.command = letters[-1:]
+    scope.cancel()
+
+
 async def serve(rate, drop_seconds, longest_seconds):
-    orders, stop = trio.lowlevel.FdStream(os.dup(0)), trio.Event()
-
-    async def await_stop():
-        await orders.receive_some()
-        stop.set()
-
     with trio.fail_after(longest_seconds):
         async with serving(Exchange()) as exchange, trio.open_nursery() as nursery:
             print(json.dumps({"ws_url": exchange.ws_url, "rest_url": exchange.rest_url}), flush=True)
-            nursery.start_soon(await_stop)
-            await exchange.keep_trading(rate, drop_seconds, stop)
+            nursery.start_soon(obey, exchange, nursery.cancel_scope)
+            await exchange.keep_trading(rate, drop_seconds)
             await exchange.trade_once_more()
             print(json.dumps(exchange.truth()), flush=True)
-            await orders.receive_some()
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ from tests.support.places import ROOT
 from tests.support.venues import until
 
 SETTLE_SECONDS = 60
+QUIET_SECONDS = 0.3
 
 
 @attrs.frozen
@@ -31,7 +32,7 @@ class Plan:
     rate: int = 12_600  # Frames a second.
     drop_seconds: float = 20
     order_seconds: float = 0.5
-    samples: int = 180
+    samples: int = 15
 
     @property
     def longest_seconds(self):
@@ -43,6 +44,7 @@ class Sample:
     seconds: float
     events: int
     orders: int
+    visits: int
     tasks: int
     blocks: int  # Live allocations, after a collection. They show a leak long before the resident size does.
     peak_mib: float
@@ -63,7 +65,8 @@ class Outcome:
 
 
 async def soak(plan, on_sample=lambda sample: None):
-    async with _open_exchange(plan) as (addresses, stop_exchange):
+    async with _open_exchange(plan) as exchange:
+        addresses = await exchange.read_line()
         tasks_before = _task_count()
         provider = Binance(**addresses, depth=100, backoff=Backoff(0.05, 0.2))
         async with actors.open_runtime([provider, Paper("binance", latency="5ms")]) as runtime:
@@ -73,8 +76,8 @@ async def soak(plan, on_sample=lambda sample: None):
                 nursery.start_soon(_count_telemetry, runtime.telemetry(), outcome.telemetry)
                 nursery.start_soon(outcome.trader.read)
                 await _start_readers(runtime, readers, nursery)
-                await _load(runtime, outcome, on_sample)
-                await _settle(outcome, stop_exchange)
+                await _load(runtime, exchange, outcome, on_sample)
+                await _settle(outcome, exchange)
                 nursery.cancel_scope.cancel()
         outcome.tasks_left = _task_count() - tasks_before
     return outcome
@@ -82,35 +85,50 @@ async def soak(plan, on_sample=lambda sample: None):
 
 async def _start_readers(runtime, readers, nursery):
     for name, reader in readers.items():
-        consumer = await runtime.consumer(name, capacity=500 if reader.pause else 10_000)
+        # On a starved machine even the fast one falls behind, and it must not be isolated for that.
+        consumer = await runtime.consumer(name, **{"capacity": 500} if reader.pause else {"max_stall": None})
         nursery.start_soon(reader.run, consumer)
         for symbol in BUSY:
             await consumer.subscribe(symbol, types=["BboQuote", "BookUpdate", "Trade"])
 
 
-async def _load(runtime, outcome, on_sample):
+async def _load(runtime, exchange, outcome, on_sample):
     plan, began = outcome.plan, trio.current_time()
     async with trio.open_nursery() as nursery:
         nursery.cancel_scope.deadline = began + plan.longest_seconds
         nursery.start_soon(outcome.trader.trade, plan.order_seconds)
-        for churn in outcome.churns:
-            nursery.start_soon(churn.run, runtime)
         while not nursery.cancel_scope.cancel_called:
-            await trio.sleep(plan.seconds / plan.samples)
-            outcome.samples.append(sample := _sample(trio.current_time() - began, outcome))
+            with trio.move_on_after(plan.seconds / plan.samples):
+                async with trio.open_nursery() as churning:
+                    for churn in outcome.churns:
+                        churning.start_soon(churn.run, runtime)
+            async with exchange.paused():
+                await _drain(runtime, outcome.readers["slow"])
+                outcome.samples.append(sample := _sample(trio.current_time() - began, outcome))
             on_sample(sample)
             has_reconnected = outcome.metrics.websocket_reconnects.total() > 1
-            if sample.seconds >= plan.seconds and sample.events >= plan.events and has_reconnected:
+            if len(outcome.samples) >= plan.samples and sample.events >= plan.events and has_reconnected:
                 nursery.cancel_scope.cancel()
 
 
-async def _settle(outcome, stop_exchange):
+async def _drain(runtime, slow):
+    """Samples are taken at rest, since full queues would hide a slow leak. Their bounds show in the peak."""
+    pause, slow.pause = slow.pause, 0
+    while True:
+        taken = runtime.metrics.updates_total.total()
+        await trio.sleep(QUIET_SECONDS)
+        if taken == runtime.metrics.updates_total.total() and not any(runtime.status().mailbox_depths.values()):
+            break
+    slow.pause = pause
+
+
+async def _settle(outcome, exchange):
     """Waits for all that is under way. If something never comes, the checks say what."""
     trader, readers = outcome.trader, outcome.readers.values()
     await trader.consumer.cancel_all()
     for reader in readers:
         reader.pause = 0
-    outcome.truth = truth = await stop_exchange()
+    outcome.truth = truth = await exchange.stop()
 
     def has_caught_up(reader, symbol):
         trades = reader.trades[symbol]
@@ -127,7 +145,8 @@ def _sample(seconds, outcome):
     gc.collect()
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     events = outcome.metrics.updates_total.total()
-    return Sample(seconds, events, outcome.trader.submitted, _task_count(), sys.getallocatedblocks(), peak)
+    visits = sum(churn.visits for churn in outcome.churns)
+    return Sample(seconds, events, outcome.trader.submitted, visits, _task_count(), sys.getallocatedblocks(), peak)
 
 
 def _task_count():
@@ -139,26 +158,35 @@ async def _count_telemetry(events, counts):
         counts[str(event.type)] += 1
 
 
-@asynccontextmanager
-async def _open_exchange(plan):
-    """Gives its addresses, and a function that stops its trading and gives the truth."""
-    settings = plan.rate, plan.drop_seconds, plan.longest_seconds + 3 * SETTLE_SECONDS
-    command = [sys.executable, "-m", "tests.soak.exchange", *map(str, settings)]
-    process = await trio.lowlevel.open_process(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, cwd=ROOT)
+@attrs.frozen
+class _Exchange:
+    process: trio.Process
 
-    async def read_line():
+    async def read_line(self):
         line = b""
         while not line.endswith(b"\n"):
-            line += (part := await process.stdout.receive_some())
+            line += (part := await self.process.stdout.receive_some())
             assert part, "the exchange's process ended early"
         return json.loads(line)
 
-    async def stop():
-        await process.stdin.send_all(b"stop\n")
-        return await read_line()
+    @asynccontextmanager
+    async def paused(self):
+        await self.process.stdin.send_all(b"p")
+        yield
+        await self.process.stdin.send_all(b"r")
 
+    async def stop(self):
+        await self.process.stdin.send_all(b"s")
+        return await self.read_line()
+
+
+@asynccontextmanager
+async def _open_exchange(plan):
+    settings = plan.rate, plan.drop_seconds, plan.longest_seconds + 3 * SETTLE_SECONDS
+    command = [sys.executable, "-m", "tests.soak.exchange", *map(str, settings)]
+    process = await trio.lowlevel.open_process(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, cwd=ROOT)
     try:
-        yield await read_line(), stop
+        yield _Exchange(process)
     finally:
         process.kill()
         with trio.CancelScope(shield=True):

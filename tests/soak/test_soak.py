@@ -11,7 +11,7 @@ from tests.soak import checks
 from tests.soak.exchange import BUSY
 from tests.soak.run import Plan, Sample, soak
 
-SHORT = Plan(seconds=8, events=25_000, rate=4_200, drop_seconds=2, order_seconds=0.05, samples=12)
+SHORT = Plan(seconds=9, events=25_000, rate=4_200, drop_seconds=2, order_seconds=0.05, samples=6)
 
 
 @pytest.fixture(scope="module")
@@ -22,8 +22,7 @@ def outcome():
 
 
 def test_the_counts_balance_and_any_slip_would_show(outcome):
-    # In a few seconds the queues' ups and downs hide all but a leak for each event.
-    assert checks.failures(outcome, spare_blocks=60_000, spare_peak=0.5) == []
+    assert checks.failures(outcome, spare_peak=0.5) == []  # In so short a time the queues may not have peaked yet.
     for spoil, complaint in SLIPS:
         spoil(spoiled := _copy(outcome))
         assert any(complaint in failure for failure in checks.failures(spoiled)), complaint
@@ -55,7 +54,7 @@ SLIPS = [
     ("field", "step", "complaint"), [("blocks", 200, "allocations"), ("peak_mib", 0.5, "peak"), ("tasks", 0.2, "tasks")]
 )
 def test_slow_growth_is_noticed(field, step, complaint):
-    level = [Sample(number, number * 1000, 0, 50, 300_000 + number % 2 * 100_000, 60.0) for number in range(90)]
+    level = [Sample(number, number * 1000, 0, 0, 50, 300_000 + number % 2 * 1000, 60.0) for number in range(90)]
     growing = [attrs.evolve(each, **{field: getattr(each, field) + step * each.seconds}) for each in level]
     assert list(checks.check_levels(level)) == []
     [failure] = checks.check_levels(growing)
