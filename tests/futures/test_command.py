@@ -1,3 +1,5 @@
+import json
+
 import databento_dbn as dbn
 import pytest
 import trio
@@ -93,3 +95,9 @@ def test_a_record_shorter_than_its_type_gets_our_message_alone(tmp_path):
     (message,) = refusal("replay", path, "--json").splitlines()
     assert message.startswith("error:")
     assert "damaged after 1 whole record" in message
+
+
+def test_the_second_month_ends_when_its_contract_becomes_the_front_month(files):
+    result = actors("continuous", "ES.c.1", *files, "--json")
+    assert [json.loads(line)["close"] for line in result.stdout.splitlines()] == ["150", "151", "153"]
+    assert "too few contracts from 2026-03-20T00:00:00Z" in result.stderr

@@ -7,7 +7,7 @@ from collections import defaultdict
 
 import pytest
 
-from actors.instruments.mitch import AmbiguousSymbolError, Resolution, major_assets
+from actors.instruments.mitch import AmbiguousSymbolError, Resolution, UnknownSymbolError, major_assets
 from tests.support.places import shared_data
 
 LISTS = ["currencies", "stocks", "tokens", "commodities", "indices"]
@@ -48,3 +48,9 @@ def test_random_letters_are_refused(full, name):
     generator = random.Random(1)
     texts = ["".join(generator.choices(string.ascii_uppercase, k=generator.randint(6, 12))) for _ in range(200)]
     assert [result for result in full.resolve_many(texts, name) if isinstance(result, Resolution)] == []
+
+
+def test_the_whole_name_in_another_class_is_suggested_before_a_stripped_one(full):
+    with pytest.raises(UnknownSymbolError) as refusal:
+        full.resolve("Bitcoin Cash", "equities")
+    assert refusal.value.suggestions[0].asset.symbol == "BCH"

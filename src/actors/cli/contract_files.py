@@ -62,6 +62,9 @@ class ContractFiles:
             raise InputError(f"the files hold no bars of the contracts that {spec.symbol} stands for at their times")
         for contract, count in series.missing.items():
             warn(f"{spec.symbol} stands for {contract} in {count:,} periods for which it has no bar")
+        if series.unfilled:
+            since, count = format_time(series.unfilled[0]), len(series.unfilled)
+            warn(f"{spec.symbol} has too few contracts from {since}; periods left out: {count:,}")
         return series
 
     def _chain(self, spec: ContinuousSpec, bars: dict[str, list[Bar]], warn: Callable[[str], None]) -> list[Contract]:

@@ -51,7 +51,7 @@ class Roller:
         reached = [each for each in self._eligible(now, now) if each.symbol == resume_from and self._measure]
         self._held = [*held[:-1], max([held[-1], *reached])]  # One for each rank up to ours.
         self._scheduled = self._forecast()
-        self._stranded = False
+        self.is_stranded = False  # It is due to roll, and there is no contract to roll to.
 
     @property
     def contract(self) -> str:
@@ -97,12 +97,12 @@ class Roller:
         if at_open:
             self._next_open = self.days.next_open(time)
         if picks:
-            self._held, self._stranded = picks, False
+            self._held, self.is_stranded = picks, False
         if self.contract != old.symbol:
             self._execute(old, reason, events)
         self._reschedule(events)
-        if not picks and not self._stranded:
-            self._stranded = True
+        if not picks and not self.is_stranded:
+            self.is_stranded = True
             reason = f"no later {self.spec.base_symbol} contract is defined"
             events.append(Roll(RollKind.CANCELLED, self.spec.symbol, old.symbol, None, time, reason=reason))
 

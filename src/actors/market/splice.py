@@ -26,12 +26,16 @@ class Known(NamedTuple):
 
 
 class Series(NamedTuple):
-    """Unadjusted. `contracts` says whose each bar is, and `missing` counts the bars that only others had."""
+    """Unadjusted. `contracts` says whose each bar is, and `missing` counts the bars that only others had.
+
+    `unfilled` has the starts of the bars at which there were too few contracts for the rank.
+    """
 
     bars: list[Bar]
     contracts: list[str]
     rolls: list[AdjustmentFactor]
     missing: Counter[str]
+    unfilled: list[int]
 
 
 def splice(
@@ -48,7 +52,7 @@ def splice(
             by_start.setdefault(bar.start, {})[symbol] = bar
     closes = [Known(bar.end, symbol, bar) for symbol, own in bars.items() for bar in own]
     coming = deque(sorted([*closes, *statistics], key=lambda known: known.time))
-    starts, series = sorted(by_start), Series([], [], [], Counter())
+    starts, series = sorted(by_start), Series([], [], [], Counter(), [])
     roller = Roller(spec, chain, days, starts[0])
     switched_at = starts[0]
     for index, start in enumerate(starts):
@@ -59,6 +63,9 @@ def splice(
             held = roller.contract
             roller.advance(due)
             switched_at = due if roller.contract != held else switched_at
+        if roller.is_stranded and spec.rank:  # The contract that it holds has moved up to another rank.
+            series.unfilled.append(start)
+            continue
         if (chosen := by_start[start].get(roller.contract)) is None:
             series.missing[roller.contract] += 1
             continue

@@ -67,11 +67,12 @@ class FuzzyIndex:
         keys = dict.fromkeys(map(_key, texts))
         scored = [pair for key in keys for each_class in AssetClass for pair in self._rank(key, each_class)]
 
-        def order(pair: tuple[float, _Entry]) -> tuple[bool, float, bool, bool]:
+        def order(pair: tuple[float, _Entry]) -> tuple[bool, float, int, bool, bool]:
             score, asset = pair[0], pair[1].asset
             is_foreign = asset.asset_class is not asset_class
             is_minor = not major_assets().with_symbol(asset.symbol, asset.asset_class)
-            return is_foreign and score < ACCEPT_FROM, -score, is_foreign, is_minor
+            matched = len(pair[1].key) if score == 1 else 0  # Bitcoin Cash says more than Bitcoin, without its suffix.
+            return is_foreign and score < ACCEPT_FROM, -score, -matched, is_foreign, is_minor
 
         nearest: dict[Asset, AssetMatch] = {}
         for score, entry in sorted(scored, key=order):

@@ -134,7 +134,7 @@ class Resolver:
             cause, wanted = f"unknown quote {brief(quote.upper())} in {brief(text)}", [quote]
             asset_class = asset_class if asset_class is AssetClass.CRYPTO_ASSETS else AssetClass.FOREX
         elif "/" not in spelling.text or not wanted:
-            wanted.append(spelling.text)
+            wanted += [spelling.text, text]  # What was stripped may be part of a name in another class.
         if suggestions := self._fuzzy.suggest(wanted, asset_class):
             advice = f"did you mean {' or '.join(str(match.asset) for match in suggestions)}?"
         elif examples := self._examples(asset_class):
