@@ -9,6 +9,7 @@ from actors.scenario.runner import Runner
 from tests.scenario.helpers import BASE, order, step, with_bot, write
 from tests.scenario.test_steps import RECORDED
 from tests.support.captures import market_rows, write_capture
+from tests.support.command import actors
 
 BUSY = BASE + 'repeat = 10\nevery = "20ms"\n' + order("50ms") + step("100ms", "bot", 'cancel = "o1"')
 
@@ -112,3 +113,10 @@ def test_saving_replaces_no_other_file(tmp_path):
     first.write_text("# edited")
     assert finding.save(tmp_path) != first
     assert first.read_text() == "# edited"
+
+
+def test_a_find_is_kept_even_if_its_folder_cannot_be_made(tmp_path):
+    blocked, scenario = write(tmp_path, "", "file"), with_bot(tmp_path, "raise KeyError")
+    result = actors("run", scenario, "--explore", 1, "--out", blocked / "folder", env={"TMPDIR": str(tmp_path)})
+    [written] = tmp_path.glob("actors-*/*.toml")
+    assert (result.returncode, str(written) in result.stdout) == (1, True)

@@ -49,6 +49,10 @@ class _Auditor:
         for name, provider in stage.providers.items():
             for update in provider.sent:
                 self._sent[name, update.symbol, update.type.stream].append(update)
+        self._dropped = {
+            tuple(event.metadata.get(key) for key in ("provider", "symbol", "stream", "seq"))
+            for event in outcome.telemetry(TelemetryType.LATE_EVENT_DROPPED)
+        }
         self._renumbered = {stream for stream, sent in self._sent.items() if self._may_restart(stream, sent)}
         self._relayed = {
             id(update.payload)
@@ -104,12 +108,9 @@ class _Auditor:
 
     def _check_accounted_for(self, stream: _Stream, read: list[Event], sent: list[Update]) -> None:
         known = {event.seq_provider for event in read if event.type is EventType.TRADE}
-        for event in self._outcome.telemetry(TelemetryType.LATE_EVENT_DROPPED):
-            if tuple(event.metadata.get(key) for key in ("provider", "symbol", "stream")) == stream:
-                known.add(event.metadata.get("seq", -1))
         named = list(filter(None, map(missing_trades, read)))
         for seq in (update.seq for update in sent if update.seq is not None):
-            if seq not in known and not any(seq in gap for gap in named):
+            if seq not in known and (*stream, seq) not in self._dropped and not any(seq in gap for gap in named):
                 raise InvariantError("no trade is lost in silence", f"{' '.join(stream)} {seq} was sent and never came")
 
     def _check_books(self, events: list[Event]) -> None:

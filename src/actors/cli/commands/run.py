@@ -3,6 +3,7 @@
 import io
 import shlex
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
@@ -131,7 +132,11 @@ class _Session:
             len(small.steps) < finding.steps_before
         )
         self._verdict(scenario, False, f"seed {small.seed}{size}")
-        path = finding.save(folder)
+        try:
+            path = finding.save(folder)
+        except InputError as error:  # A find is too valuable to lose to a read-only checkout.
+            self._note(f"Cannot write to {error}")
+            path = finding.save(Path(tempfile.mkdtemp(prefix="actors-")))
         self.out.print(text(f"Written to {path}. To see it again: actors run {shlex.quote(str(path))}"), soft_wrap=True)
 
     def _show(self, scenario: Scenario, outcome: Outcome, *, with_steps: bool) -> None:
