@@ -1,11 +1,13 @@
 from contextlib import asynccontextmanager
 
 import trio
+from msgspec.structs import replace
 
 import actors
 from actors.kernel.errors import sole
 from actors.model.books import BookSnapshot, BookUpdate, DepthIntegrity
 from actors.providers.replay import Replay
+from actors.testing import NaiveBook
 from tests.support.venues import BinanceStandIn, CoinbaseStandIn, KrakenStandIn, UsdmStandIn, serving, until
 
 WITH_BOOKS = [BinanceStandIn, UsdmStandIn, CoinbaseStandIn, KrakenStandIn]
@@ -15,24 +17,18 @@ class Books:
     """A bot's own copy of each book, kept from events alone. A frozen one is absent."""
 
     def __init__(self):
-        self._sides = {}
+        self._books = {}
 
     def take(self, event):
-        payload = event.payload
-        if isinstance(payload, DepthIntegrity):
-            self._sides.pop(event.symbol, None)
-        elif isinstance(payload, BookSnapshot | BookUpdate):
-            if isinstance(payload, BookSnapshot):
-                self._sides[event.symbol] = {}, {}
-            for side, levels in zip(self._sides[event.symbol], (payload.bids, payload.asks), strict=True):
-                for price, quantity in levels:
-                    side[price] = quantity
-                    if not quantity:
-                        del side[price]
+        if isinstance(event.payload, DepthIntegrity):
+            self._books.pop(event.symbol, None)
+        elif isinstance(event.payload, BookSnapshot):
+            self._books[event.symbol] = NaiveBook([event.payload])
+        elif isinstance(event.payload, BookUpdate):
+            self._books[event.symbol].apply(event.payload)
 
     def top(self, symbol, depth=None):
-        bids, asks = self._sides.get(symbol, ({}, {}))
-        return sorted(bids.items(), reverse=True)[:depth], sorted(asks.items())[:depth]
+        return tuple(side[:depth] for side in self._books.get(symbol, NaiveBook()).ladders())
 
 
 class Bot:
@@ -92,6 +88,10 @@ async def watching(venue, *symbols, types=None, registry=None, server_tls=None, 
     except BaseExceptionGroup as group:
         failure = sole(group)
     raise failure
+
+
+def comparable(events):
+    return [replace(event, emit_ts=0) for event in events if event.type != "Heartbeat"]
 
 
 async def replayed(path):

@@ -28,7 +28,7 @@ def check_spot(events, telemetry):
     counts = Counter(event.type for event in events)
     assert (counts["BboQuote"], counts["Trade"], counts["BookSnapshot"]) == (28_040, 9_757, 1)
     assert counts["BookUpdate"] == 3_451 - 2  # The snapshot already holds two.
-    assert count_tops_equal_to_quotes(events[: len(events) * 2 // 3]) > 300
+    assert count_tops_equal_to_quotes(events) > 560
     assert any(event.type == "book.refresh" for event in telemetry)
 
 

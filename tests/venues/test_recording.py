@@ -7,17 +7,12 @@ from functools import partial
 
 import pytest
 import trio
-from msgspec.structs import replace
 
 from actors.kernel.errors import InputError
 from actors.providers.recorder import Recorder
 from tests.support.command import actors, json_lines, refusal
 from tests.support.venues import AlpacaStandIn, BinanceStandIn, KrakenStandIn, serving, until
-from tests.venues.helpers import WITH_BOOKS, replayed, watching
-
-
-def comparable(events):
-    return [replace(event, emit_ts=0) for event in events if event.type != "Heartbeat"]
+from tests.venues.helpers import WITH_BOOKS, comparable, replayed, watching
 
 
 @pytest.mark.parametrize("kind", WITH_BOOKS)

@@ -4,13 +4,14 @@ import importlib
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterable, Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import msgspec
 
 from actors.kernel.errors import ActorsError, InputError, unknown
 from actors.model.books import DepthIntegrity, DepthIntegrityKind
 from actors.model.events import EventType
+from actors.model.payloads import Trade
 from actors.model.updates import Renumbered, Update
 from actors.providers.base import Traits
 
@@ -20,7 +21,7 @@ DECODE_ERRORS = (msgspec.DecodeError, ValueError, ArithmeticError, RecursionErro
 Conn = int | str
 
 _BOOK = EventType.BOOK_UPDATE
-_MAX_NOTICES = 100
+_MAX_NOTICES = 1000  # Kraken refuses each symbol of a request on its own.
 _DECODERS = {
     "binance": "binance.decoder:SpotDecoder",
     "binance-usdm": "binance.decoder:UsdmDecoder",
@@ -28,6 +29,14 @@ _DECODERS = {
     "kraken": "kraken.decoder:KrakenDecoder",
     "alpaca": "alpaca.decoder:AlpacaDecoder",
 }
+
+
+class Refusal(NamedTuple):
+    """A request was refused. Venues differ in how much they say about which."""
+
+    reason: str
+    request_id: object = None
+    raw_symbol: str = ""
 
 
 class Decoder(ABC):
@@ -38,11 +47,12 @@ class Decoder(ABC):
     def __init__(self) -> None:
         self.symbols: dict[str, str] = {}  # By the venue's own name. Frames for any other symbol are ignored.
         # These three are for a live connection to act on. A notice that is an error ends the connection.
-        self.notices: deque[str | ActorsError] = deque(maxlen=_MAX_NOTICES)
+        self.notices: deque[str | Refusal | ActorsError] = deque(maxlen=_MAX_NOTICES)
         self.pulsing: set[Conn] = set()  # Connections on which the venue sends heartbeats.
         self.reference: dict[str, Any] | None = None  # Instruments by raw symbol, where they come over the socket.
         self._book_connections: dict[str, Conn] = {}
         self._paused: set[tuple[str, EventType]] = set()
+        self._newest_trades: dict[str, int] = {}
         self._starting_over: set[str] = set()  # Books whose updates, until a snapshot, are of an old subscription.
 
     def add_instrument(self, instrument: Mapping[str, Any]) -> None:
@@ -70,6 +80,14 @@ class Decoder(ABC):
 
     def _freeze_books(self, fault: DepthIntegrity, ts: int, conn: Conn, out: list[Update]) -> None:
         out += [Update(_BOOK, symbol, fault, ts) for symbol, each in self._book_connections.items() if each == conn]
+
+    def _add_trade(self, symbol: str, trade: Trade, number: int, ts: int, out: list[Update], *, is_past: bool) -> None:
+        """A venue's recent trades come with each subscription, when the runtime has forgotten which it delivered."""
+        newest = self._newest_trades.get(symbol, -1)
+        if number > newest:
+            self._newest_trades[symbol] = number
+        if number > newest or not is_past:
+            out.append(Update(EventType.TRADE, symbol, trade, ts, number))
 
     def _note_request(
         self, subscribes: bool, raw_symbols: Iterable[str], kind: EventType, ts: int, conn: Conn, out: list[Update]

@@ -35,6 +35,9 @@ class AlpacaStandIn(StandIn):
             [{"T": "subscription", "trades": sorted(raw for kind, raw in peer.streams if kind == "trades")}]
         )
 
+    async def refuse(self, peer, message):
+        await peer.send([{"T": "error", "code": 405, "msg": "symbol limit exceeded"}])
+
     async def quote(self, symbol, bid, ask):
         for peer in self.subscribers("quotes", symbol):
             await peer.send([{"T": "q", "S": symbol, "t": now_text(), "bp": bid, "bs": 100, "ap": ask, "as": 200}])

@@ -54,6 +54,9 @@ class BinanceStandIn(StandIn):
         await peer.send({"result": result, "id": message["id"]})
         await trio.lowlevel.checkpoint()
 
+    async def refuse(self, peer, message):
+        await peer.send({"error": {"code": 2, "msg": "Invalid request"}, "id": message["id"]})
+
     def delivers(self, peer, channel):
         return peer.path in ("/stream", "/ws")
 

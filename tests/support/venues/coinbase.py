@@ -30,6 +30,9 @@ class CoinbaseStandIn(StandIn):
                 await self.send_trades(peer, raw, self.markets[raw].trades[-100:], "snapshot")
         await self.send(peer, "subscriptions", {"subscriptions": {channel: products}})
 
+    async def refuse(self, peer, message):
+        await peer.send({"type": "error", "message": "rate limit exceeded"})
+
     async def pulse(self, peer):
         if ("heartbeats", "") in peer.streams:
             await self.send(peer, "heartbeats", {"heartbeat_counter": peer.count})

@@ -54,7 +54,11 @@ class KrakenStandIn(StandIn):
             self._views[peer, raw] = params["depth"], *self.markets[raw].top(params["depth"])
             await self._send_book(peer, raw, *self._views[peer, raw][1:], "snapshot")
         elif method == "subscribe" and stream[0] == "trade" and params.get("snapshot"):
-            await self.send_trades(peer, raw, self.markets[raw].trades[-50:])
+            await self.send_trades(peer, raw, self.markets[raw].trades[-50:], "snapshot")
+
+    async def refuse(self, peer, message):
+        reply = {"method": message["method"], "success": False, "req_id": message["req_id"]}
+        await peer.send(reply | {"error": "Exceeded msg rate"})
 
     async def pulse(self, peer):
         if peer.streams:
@@ -75,10 +79,10 @@ class KrakenStandIn(StandIn):
         book = {"symbol": raw, "bids": bids, "asks": asks, "checksum": checksum(*self.markets[raw].top())}
         await peer.send({"channel": "book", "type": kind, "data": [book | {"timestamp": now_text()}]})
 
-    async def send_trades(self, peer, raw, trades):
+    async def send_trades(self, peer, raw, trades, kind="update"):
         rows = [
             {"symbol": raw, "side": side, "price": float(price), "qty": float(size), "trade_id": number}
             | {"timestamp": format_time(at)}
             for number, price, size, side, at in trades
         ]
-        await peer.send({"channel": "trade", "type": "update", "data": rows})
+        await peer.send({"channel": "trade", "type": kind, "data": rows})

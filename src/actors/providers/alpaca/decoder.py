@@ -11,7 +11,7 @@ from actors.model.updates import Update
 from actors.providers.alpaca import frames
 from actors.providers.base import Traits
 from actors.providers.candles import to_bar
-from actors.providers.decoder import DECODE_ERRORS, Conn, Decoder
+from actors.providers.decoder import DECODE_ERRORS, Conn, Decoder, Refusal
 
 _read_all = msgspec.json.Decoder(list[frames.Data]).decode
 _read_one = msgspec.json.Decoder(frames.Data).decode
@@ -62,7 +62,8 @@ class AlpacaDecoder(Decoder):
 
     def _on_other(self, message: frames.Other) -> None:
         if message.type == "error":
-            self.notices.append(failure(message) or f"a request was refused: {message.text} (code {message.code})")
+            refusal = Refusal(f"a request was refused: {message.text} (code {message.code})")
+            self.notices.append(failure(message) or refusal)
         elif message.type == "c":
             self.notices.append(f"trade {message.original_id} of {message.symbol} was corrected")
         elif message.type == "x":

@@ -20,7 +20,7 @@ from actors.model.updates import BookRules, Numbering, Update
 from actors.providers.base import Traits
 from actors.providers.binance import frames
 from actors.providers.candles import to_bar
-from actors.providers.decoder import Conn, Decoder
+from actors.providers.decoder import Conn, Decoder, Refusal
 
 _BOOK, _TRADE, _QUOTE = EventType.BOOK_UPDATE, EventType.TRADE, EventType.BBO_QUOTE
 _BUY, _SELL = Side.BUY, Side.SELL
@@ -108,7 +108,9 @@ class SpotDecoder(Decoder):
         if data.get("e") == "serverShutdown":
             self.notices.append(OutageError("the server is about to shut down"))
         elif "error" in data or "msg" in data:
-            self.notices.append(f"a request was refused: {brief(data.get('error', data), 200)}")
+            self.notices.append(
+                Refusal(f"a request was refused: {brief(data.get('error', data), 200)}", data.get("id"))
+            )
         if "e" in data:
             return msgspec.convert(data, frames.Tagged) if str(data["e"]) in frames.TAGS else None
         return msgspec.convert(data, frames.BookTicker) if "s" in data else None

@@ -88,8 +88,8 @@ class SpotDialect(Dialect):
         for start in range(0, len(streams), _STREAMS_PER_MESSAGE):
             part = streams[start : start + _STREAMS_PER_MESSAGE]
             names = [f"{stream.raw_symbol.lower()}@{stream.channel}" for stream in part]
-            method = "SUBSCRIBE" if subscribes else "UNSUBSCRIBE"
-            yield Message(encode({"method": method, "params": names, "id": next(self._ids)}), part)
+            method, number = "SUBSCRIBE" if subscribes else "UNSUBSCRIBE", next(self._ids)
+            yield Message(encode({"method": method, "params": names, "id": number}), part, number)
 
     def probe(self, streams: Sequence[Stream]) -> str:
         return encode({"method": "LIST_SUBSCRIPTIONS", "id": next(self._ids)})

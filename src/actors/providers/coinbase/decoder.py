@@ -5,6 +5,7 @@ every book on that connection in doubt.
 """
 
 from decimal import Decimal
+from operator import itemgetter
 
 import msgspec
 
@@ -19,7 +20,7 @@ from actors.model.updates import Numbering, Renumbered, Update
 from actors.providers.base import Traits
 from actors.providers.candles import Candles, to_bar
 from actors.providers.coinbase import frames
-from actors.providers.decoder import Conn, Decoder
+from actors.providers.decoder import Conn, Decoder, Refusal
 
 _BOOK, _TRADE = EventType.BOOK_UPDATE, EventType.TRADE
 _AGGRESSOR_BY_MAKER = {"BUY": Side.SELL, "SELL": Side.BUY}
@@ -44,20 +45,21 @@ class CoinbaseDecoder(Decoder):
 
     def frame(self, text: str, ts: int, conn: Conn, out: list[Update]) -> None:
         frame = _read_frame(text)
+        time = parse_time(frame.timestamp) if frame.timestamp else None  # First, so that a damaged frame leaves a gap.
         if frame.sequence_num is not None:
             self._count(frame.sequence_num, ts, conn, out)
         if frame.channel == "l2_data":
-            self._on_books(frame, ts, conn, out)
+            self._on_books(frame, time, ts, conn, out)
         elif frame.channel == "market_trades":
             self._on_trades(frame, ts, out)
         elif frame.channel in ("ticker", "ticker_batch"):
-            self._on_tickers(frame, ts, out)
+            self._on_tickers(frame, time, ts, out)
         elif frame.channel == "candles":
             self._on_candles(frame, ts, out)
         elif frame.channel == "heartbeats":
             self.pulsing.add(conn)
         elif frame.type == "error":
-            self.notices.append(f"a request was refused: {frame.message}")
+            self.notices.append(Refusal(f"a request was refused: {frame.message}"))
 
     def sent(self, text: str, ts: int, conn: Conn, out: list[Update]) -> None:
         request = _read_request(text)
@@ -82,7 +84,7 @@ class CoinbaseDecoder(Decoder):
             self._freeze_books(gap, ts, conn, out)
         self._last_numbers[conn] = number
 
-    def _on_books(self, frame: frames.Frame, ts: int, conn: Conn, out: list[Update]) -> None:
+    def _on_books(self, frame: frames.Frame, time: int | None, ts: int, conn: Conn, out: list[Update]) -> None:
         """A frame has one number, so all that it says about one book becomes one update."""
         books: dict[str, tuple[bool, list[LevelText], list[LevelText]]] = {}
         for item in frame.events:
@@ -92,7 +94,7 @@ class CoinbaseDecoder(Decoder):
                 _, bids, asks = books[symbol]
                 for change in item.updates:
                     (bids if change.side == "bid" else asks).append((change.price_level, change.new_quantity))
-        time, seq = _time_of(frame), frame.sequence_num
+        seq = frame.sequence_num
         for symbol, (is_snapshot, bids, asks) in books.items():
             if is_snapshot:
                 if self._numbered_by.get(symbol, conn) != conn:
@@ -106,14 +108,14 @@ class CoinbaseDecoder(Decoder):
 
     def _on_trades(self, frame: frames.Frame, ts: int, out: list[Update]) -> None:
         """They come newest first."""
-        trades = [trade for item in frame.events for trade in item.trades]
-        for each in sorted(trades, key=lambda trade: int(trade.trade_id)):
+        trades = [(int(each.trade_id), each, item.type) for item in frame.events for each in item.trades]
+        for number, each, kind in sorted(trades, key=itemgetter(0)):
             if symbol := self.symbols.get(each.product_id):
                 side = _AGGRESSOR_BY_MAKER.get(each.side, Side.UNKNOWN)
                 trade = Trade(each.price, each.size, side, each.trade_id, parse_time(each.time))
-                out.append(Update(_TRADE, symbol, trade, ts, int(each.trade_id)))
+                self._add_trade(symbol, trade, number, ts, out, is_past=kind == "snapshot")
 
-    def _on_tickers(self, frame: frames.Frame, ts: int, out: list[Update]) -> None:
+    def _on_tickers(self, frame: frames.Frame, time: int | None, ts: int, out: list[Update]) -> None:
         for each in (ticker for item in frame.events for ticker in item.tickers):
             if symbol := self.symbols.get(each.product_id):
                 ticker = Ticker(
@@ -121,7 +123,7 @@ class CoinbaseDecoder(Decoder):
                     bid_price=_number(each.best_bid) or None,
                     ask_price=_number(each.best_ask) or None,
                     volume_24h=_number(each.volume_24_h),
-                    timestamp=_time_of(frame),
+                    timestamp=time,
                     bid_size=_number(each.best_bid_quantity),
                     ask_size=_number(each.best_ask_quantity),
                 )
@@ -133,10 +135,6 @@ class CoinbaseDecoder(Decoder):
             if symbol := self.symbols.get(each.product_id):
                 bars.setdefault(symbol, []).append(to_bar(each, int(each.start) * SECOND, _CANDLE_LENGTH, closed=False))
         self._candles.offer(bars, ts, out, is_snapshot=any(item.type == "snapshot" for item in frame.events))
-
-
-def _time_of(frame: frames.Frame) -> int | None:
-    return parse_time(frame.timestamp) if frame.timestamp else None
 
 
 def _number(text: str) -> Decimal | None:

@@ -51,6 +51,10 @@ class CoinbaseDialect(Dialect):
             action, products = "subscribe" if subscribes else "unsubscribe", [each.raw_symbol for each in part]
             yield Message(encode({"type": action, "channel": channel, "product_ids": products}), part)
 
+    def probe(self, streams: Sequence[Stream]) -> str:
+        """Subscribing again changes nothing, and is acknowledged."""
+        return self.opening[0]
+
 
 class Coinbase(LiveProvider):
     """Coinbase Advanced Trade, without keys. `LiveProvider` has the options."""

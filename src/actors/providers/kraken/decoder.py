@@ -15,7 +15,7 @@ from actors.model.payloads import Bar, BboQuote, Ticker, Trade
 from actors.model.updates import Numbering, Update
 from actors.providers.base import Traits
 from actors.providers.candles import Candles, to_bar
-from actors.providers.decoder import Conn, Decoder
+from actors.providers.decoder import Conn, Decoder, Refusal
 from actors.providers.kraken import frames
 from actors.providers.kraken.books import DEPTHS, BookFormat
 
@@ -75,7 +75,9 @@ class KrakenDecoder(Decoder):
 
     def _on_reply(self, reply: frames.Exchange) -> None:
         if reply.error:
-            self.notices.append(f"{f'{reply.method} {reply.symbol}'.strip() or 'a request'} was refused: {reply.error}")
+            reason = f"{f'{reply.method} {reply.symbol}'.strip() or 'a request'} was refused: {reply.error}"
+            is_needless = reply.error.startswith("Already")
+            self.notices.append(reason if is_needless else Refusal(reason, reply.req_id, reply.symbol))
         elif reply.result:
             self._note_depth(reply.method, reply.result)
 
@@ -113,7 +115,7 @@ class KrakenDecoder(Decoder):
             if symbol := self.symbols.get(each.symbol):
                 side = _SIDES.get(each.side, Side.UNKNOWN)
                 trade = Trade(each.price, each.qty, side, str(each.trade_id), parse_time(each.timestamp))
-                out.append(Update(_TRADE, symbol, trade, ts, each.trade_id))
+                self._add_trade(symbol, trade, each.trade_id, ts, out, is_past=frame.type == "snapshot")
 
     def _on_tickers(self, frame: frames.Tickers, ts: int, out: list[Update]) -> None:
         for each in frame.data:

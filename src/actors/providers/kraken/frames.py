@@ -80,6 +80,7 @@ class Books(Struct, tag_field="channel", tag="book", gc=False):
 
 class Trades(Struct, tag_field="channel", tag="trade", gc=False):
     data: list[Trade]
+    type: str = "update"
 
 
 class Tickers(Struct, tag_field="channel", tag="ticker", gc=False):
@@ -125,6 +126,7 @@ class Exchange(Struct):
     params: Params | None = None
     result: Params | None = None
     error: str = ""
+    req_id: int | None = None
     symbol: str = ""
 
 

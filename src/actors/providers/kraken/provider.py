@@ -7,7 +7,7 @@ from itertools import count
 from typing import Any, ClassVar, Unpack
 
 from actors.instruments import SymbolStatus, reference_pair
-from actors.kernel.errors import ConfigurationError, InputError
+from actors.kernel.errors import ConfigurationError, InputError, OutageError
 from actors.kernel.limits import MAX_DECIMAL_EXPONENT
 from actors.kernel.times import MINUTE, format_duration, to_duration
 from actors.model.events import EventType
@@ -17,7 +17,7 @@ from actors.providers.kraken.decoder import KrakenDecoder
 from actors.providers.live.dialect import Dialect, Listing, Message, Sources, Stream, by_channel, encode, read_answer
 from actors.providers.live.provider import LiveOptions, LiveProvider
 from actors.providers.transport.budget import CONNECTS, MESSAGES, REQUESTS, Limit
-from actors.providers.transport.endpoint import StatusError, with_path
+from actors.providers.transport.endpoint import with_path
 
 _CHANNELS = {
     EventType.BOOK_UPDATE: "book",
@@ -58,7 +58,7 @@ class KrakenDialect(Dialect):
     async def listings(self, sources: Sources) -> Iterable[Listing] | None:
         """The socket's own list is better, since it follows changes of precision. REST serves where a URL is given."""
         if self._prefers_rest:
-            with suppress(StatusError):
+            with suppress(OutageError):
                 async with sources.open_rest(None) as rest:
                     answer = read_answer(rest, await rest.get("/0/public/AssetPairs"), frames.RestPairs)
                 return (_listing(_as_pair(pair)) for pair in answer.result.values() if pair.wsname)
@@ -81,8 +81,8 @@ class KrakenDialect(Dialect):
                 params["symbol"] = [each.raw_symbol for each in part]
             if subscribes and channel == "trade":
                 params["snapshot"] = True  # The last 50, which fill a short outage.
-            method = "subscribe" if subscribes else "unsubscribe"
-            yield Message(encode({"method": method, "params": params, "req_id": next(self._ids)}), part)
+            method, number = "subscribe" if subscribes else "unsubscribe", next(self._ids)
+            yield Message(encode({"method": method, "params": params, "req_id": number}), part, number)
 
     def probe(self, streams: Sequence[Stream]) -> str:
         return encode({"method": "ping", "req_id": next(self._ids)})

@@ -30,6 +30,7 @@ class Stream(NamedTuple):
 class Message(NamedTuple):
     text: str
     streams: Sequence[Stream]
+    id: int | None = None  # Where the venue's answer repeats it.
 
 
 @attrs.frozen
@@ -75,6 +76,10 @@ class Dialect(ABC):
     def messages(self, subscribes: bool, streams: Sequence[Stream]) -> Iterator[Message]:
         """The requests that subscribe to `streams`, or unsubscribe."""
 
+    @abstractmethod
+    def probe(self, streams: Sequence[Stream]) -> str:
+        """A harmless request that the venue must answer, to tell a quiet connection from a dead one."""
+
     def assume(self, symbol: str, raw_symbol: str) -> Listing:
         """A listing for a server without reference data."""
         return Listing(symbol, raw_symbol)
@@ -89,10 +94,6 @@ class Dialect(ABC):
     async def log_in(self, socket: WebSocket) -> list[str]:
         """Nothing said here is recorded. Gives any frames that it read beyond its own."""
         return []
-
-    def probe(self, streams: Sequence[Stream]) -> str | None:
-        """A harmless request that the venue must answer, to tell a quiet connection from a dead one."""
-        return None
 
     async def fetch_snapshot(self, rest: RestClient, raw_symbol: str, waiting: int) -> Response:
         """`waiting` counts the books that need one, this one included."""

@@ -17,6 +17,7 @@ from actors.providers.base import Provider
 from actors.providers.feed import Feed
 from actors.providers.live.dialect import Dialect, Listing, Sources
 from actors.providers.live.reference import Reference
+from actors.providers.live.resync import Resync
 from actors.providers.live.switchboard import Switchboard
 from actors.providers.live.wire import Wire
 from actors.providers.recorder import Recorder
@@ -89,8 +90,9 @@ class LiveProvider(Provider):
         self._scope = trio.CancelScope()
         self._wire = Wire(self._dialect.decoder(), feed, self._recorder)
         endpoint = self._endpoint(self._ws_url, feed)
-        self._board = Switchboard(self._dialect, self._wire, endpoint, self._open_rest, self.backoff, self._silence)
-        self._reference = Reference(self._dialect, Sources(self._open_rest, self._board.listen), feed)
+        self._resync = Resync(self._dialect, self._wire, self._open_rest, self._timeout)
+        self._board = Switchboard(self._dialect, self._wire, endpoint, self._resync, self.backoff, self._silence)
+        self._reference = Reference(self._dialect, Sources(self._open_rest, self._board.listen), self._wire)
 
     async def check(self, symbol: str, feed: Feed) -> None:
         await self.listing(symbol)
@@ -121,6 +123,7 @@ class LiveProvider(Provider):
     async def _work(self, feed: Feed) -> None:
         async with trio.open_nursery() as nursery:
             nursery.start_soon(self._board.run)
+            nursery.start_soon(self._resync.run)
             nursery.start_soon(self._beat, feed)
             nursery.start_soon(self._keep_flushed)
             await self._serve_requests(feed)
@@ -131,14 +134,16 @@ class LiveProvider(Provider):
 
     def _open_rest(self, url: str | None = None) -> RestClient:
         endpoint, dialect = self._endpoint(url or self._rest_url, self._wire.feed), self._dialect
-        return RestClient(endpoint, headers=dialect.rest_headers(), usage_header=dialect.usage_header)
+        return RestClient(
+            endpoint, headers=dialect.rest_headers(), usage_header=dialect.usage_header, on_pause=self._wire.notice
+        )
 
     async def _serve_requests(self, feed: Feed) -> None:
         while True:
             for request in await feed.requests():
                 symbol = request.symbol
                 if request.action == "snapshot":
-                    self._board.want_snapshot(symbol)
+                    self._resync.want(symbol)
                 elif listing := self._reference.accepted.get(symbol):
                     types = [kind for kind in feed.subscriptions.get(symbol, ()) if kind is not EventType.HEARTBEAT]
                     self._board.set_types(symbol, listing, types)

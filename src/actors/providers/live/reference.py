@@ -8,10 +8,9 @@ import trio
 from actors.instruments import SymbolStatus
 from actors.kernel.errors import unknown
 from actors.kernel.times import MINUTE, NEVER
-from actors.model.telemetry import TelemetryType
 from actors.providers.base import UnknownSymbolError
-from actors.providers.feed import Feed
 from actors.providers.live.dialect import Dialect, Listing, Sources
+from actors.providers.live.wire import Wire
 from actors.providers.transport.endpoint import StatusError
 
 _RELOAD_AFTER = MINUTE  # A symbol that we do not know may have been listed since.
@@ -19,9 +18,9 @@ _LISTINGS_PER_TURN = 20
 
 
 class Reference:
-    def __init__(self, dialect: Dialect, sources: Sources, feed: Feed) -> None:
+    def __init__(self, dialect: Dialect, sources: Sources, wire: Wire) -> None:
         self.accepted: dict[str, Listing] = {}  # By the symbol that events carry.
-        self._dialect, self._sources, self._feed = dialect, sources, feed
+        self._dialect, self._sources, self._feed, self._notice = dialect, sources, wire.feed, wire.notice
         self._by_raw_symbol: dict[str, Listing] = {}
         self._by_symbol: dict[str, Listing] = {}
         self._taken: dict[str, str] = {}  # The accepted symbols, by raw symbol.
@@ -31,12 +30,13 @@ class Reference:
 
     async def accept(self, symbol: str) -> Listing:
         """Raises `UnknownSymbolError`, or what kept the listings from loading."""
-        async with self._loading:
-            if symbol not in self.accepted:
+        if symbol not in self.accepted and not self._find(symbol):
+            async with self._loading:
                 if not self._find(symbol) and self._feed.clock.now() - self._loaded_at >= _RELOAD_AFTER:
                     await self._load()
-                self.accepted[symbol] = listing = self._vet(symbol)
-                self._taken[listing.raw_symbol] = symbol
+        if symbol not in self.accepted:
+            self.accepted[symbol] = listing = self._vet(symbol)
+            self._taken[listing.raw_symbol] = symbol
         return self.accepted[symbol]
 
     async def _load(self) -> None:
@@ -90,6 +90,3 @@ class Reference:
         if listing.definition and listing.definition.status is not SymbolStatus.ACTIVE:
             self._notice(f"{symbol} is {listing.definition.status}, so it may send nothing")
         return listing
-
-    def _notice(self, message: str) -> None:
-        self._feed.telemetry.emit(TelemetryType.PROVIDER_NOTICE, provider=self._feed.name, reason=message)

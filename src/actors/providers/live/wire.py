@@ -1,6 +1,7 @@
 """The one way from the network to the feed. All that the decoder is told is recorded with the same time, in order."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import count
 from typing import Any
 
@@ -8,7 +9,7 @@ from actors.kernel.errors import ActorsError
 from actors.model.events import EventType
 from actors.model.telemetry import TelemetryType
 from actors.model.updates import Update
-from actors.providers.decoder import DECODE_ERRORS, Decoder
+from actors.providers.decoder import DECODE_ERRORS, Decoder, Refusal
 from actors.providers.feed import Feed
 from actors.providers.live.dialect import Listing
 from actors.providers.live.snapshots import Snapshots
@@ -47,6 +48,12 @@ class Wire:
             self._settle(updates)
         return updates
 
+    def look_for_reference(self, texts: list[str], conn: int) -> None:
+        """Nothing is published or recorded, so the same frames can go to `frames` later."""
+        for text in texts:
+            with suppress(*DECODE_ERRORS):
+                self.decoder.frame(text, self.feed.clock.now(), conn, [])
+
     def opened(self, host: str) -> int:
         """Gives the new connection's number."""
         conn = next(self._numbers)
@@ -63,14 +70,15 @@ class Wire:
         url, body = response.url, response.text
         self._tell(lambda ts, out: self.decoder.response(url, body, ts, out), http=url, body=body)
 
-    def heed_notices(self) -> None:
+    def heed_notices(self) -> list[Refusal]:
         """Reports what the venue has said, and raises what must end the connection."""
         notices = list(self.decoder.notices)
         self.decoder.notices.clear()
         for notice in notices:
             if isinstance(notice, ActorsError):
                 raise notice
-            self.notice(notice)
+            self.notice(notice.reason if isinstance(notice, Refusal) else notice)
+        return [notice for notice in notices if isinstance(notice, Refusal)]
 
     def notice(self, message: str) -> None:
         self.feed.telemetry.emit(TelemetryType.PROVIDER_NOTICE, provider=self.feed.name, reason=message[:300])

@@ -1,7 +1,7 @@
 """The REST client."""
 
 import ssl
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Self
 from urllib.parse import urlencode, urlsplit, urlunsplit
 
@@ -27,15 +27,23 @@ class Response:
 
 
 class RestClient:
-    """Use it with `async with`. `usage_header` names the header in which the venue counts our request weight."""
+    """Use it with `async with`. `usage_header` names the header in which the venue counts our request weight.
+
+    `on_pause` is told why, when the venue asks for a pause.
+    """
 
     def __init__(
-        self, endpoint: Endpoint, *, headers: Mapping[str, str] | None = None, usage_header: str | None = None
+        self,
+        endpoint: Endpoint,
+        *,
+        headers: Mapping[str, str] | None = None,
+        usage_header: str | None = None,
+        on_pause: Callable[[str], None] = lambda reason: None,
     ) -> None:
         import httpx
 
         self.endpoint = endpoint
-        self._usage_header = usage_header
+        self._usage_header, self._on_pause = usage_header, on_pause
         # Loading root certificates is slow, so plain HTTP gets a context that trusts nothing.
         tls = endpoint.tls_context() if endpoint.url.startswith("https") else ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         self._client = httpx.AsyncClient(headers=headers, verify=tls, timeout=endpoint.timeout)
@@ -97,6 +105,9 @@ class RestClient:
             raise OutageError(f"{endpoint.venue} at {endpoint.host} broke off: {type(error).__name__}") from None
         if self._usage_header and (used := answer.headers.get(self._usage_header, "")[:12]).isdecimal():
             endpoint.budget.observe(REQUESTS, int(used), endpoint.clock.now())
+        was_paused = endpoint.budget.paused_until > endpoint.clock.now()
         pause = endpoint.note_status(answer.status_code, answer.headers.get("Retry-After"))
+        if pause and not was_paused:
+            self._on_pause(str(endpoint.refusal(answer.status_code, "", pause)))
         url = urlunsplit(address._replace(netloc=endpoint.host))
         return Response(url, answer.status_code, body.decode(errors="replace"), pause)
