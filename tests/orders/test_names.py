@@ -6,6 +6,7 @@ from actors import orders
 from actors.instruments import load_symbols
 from actors.orders import Caps
 from tests.orders.helpers import SYMBOL, place, trading
+from tests.support.places import ROOT
 
 SYMBOLS = """
 [[symbols]]
@@ -59,3 +60,12 @@ async def test_a_listing_that_the_venue_does_not_mean_is_refused(autojump_clock,
         with pytest.raises(orders.AmbiguousSymbolError, match=r"TWICE\.NYSE"):
             await place(bot, symbol="TWICE.NYSE")
         assert bot.position("TWICE.NYSE") == 0
+
+
+@pytest.mark.parametrize("name", ["ESH6.GLBX", "ESH26", "esh6", "es.c.0", "ES.c.0.GLBX"])
+async def test_an_order_takes_each_name_that_a_subscription_takes(autojump_clock, name):
+    async with trading(registry=load_symbols(ROOT / "scenarios/symbols/futures.toml")) as (_, bot):
+        await bot.subscribe(name)
+        assert (await place(bot, symbol=name)).symbol == "ESH6"
+        with pytest.raises(orders.AmbiguousSymbolError, match="ESH6 or ESM6"):
+            await place(bot, "o2", symbol="ES.FUT")

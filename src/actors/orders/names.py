@@ -1,4 +1,4 @@
-"""From the name on an order to the one symbol under which its rules, position and reports are kept."""
+"""The definition whose rules an order must meet, and the one symbol under which its position and reports are kept."""
 
 from actors.instruments import Registry, SymbolDefinition
 from actors.instruments.matching import is_venue_bound
@@ -20,11 +20,7 @@ def identify(registry: Registry, provider: str, name: str) -> tuple[str, SymbolD
     ]
     if not rivals:
         return name, None
-    first, ids = rivals[0], " or ".join(each.id for each in rivals[:5])
-    if len(rivals) == 1 and _is_meant(registry, provider, first):
-        if name.casefold() == first.id.casefold():
-            return first.symbol, first
-        raise AmbiguousSymbolError(f"{name} could be {ids}; write {first.symbol} if that is what you mean")
+    ids = " or ".join(each.id for each in rivals[:5])
     raise AmbiguousSymbolError(
         f"{name} could be {ids}, but {provider} has no one listing by that symbol; name one contract, "
         f"give one a provider_mappings entry for {provider}, or mark one is_primary_listing"

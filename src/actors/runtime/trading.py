@@ -7,9 +7,10 @@ from typing import Any, overload
 import trio
 from msgspec.structs import replace
 
-from actors.instruments import SymbolDefinition, is_continuous
+from actors.instruments import SymbolDefinition
 from actors.kernel.decimals import DecimalLike, to_decimal
 from actors.kernel.errors import ClosedError, InputError, brief
+from actors.market.contracts import names_continuous
 from actors.model.events import Event, EventType
 from actors.model.orders import EXACT, Order, OrderRequest, OrderType, Side, TimeInForce
 from actors.model.telemetry import TelemetryType
@@ -22,6 +23,7 @@ from actors.orders.rounding import Rounding, round_to_step
 from actors.runtime.control import ControlBus
 from actors.runtime.desk import Desk
 from actors.runtime.hours import MarketHours
+from actors.runtime.names import symbols_meant
 from actors.runtime.reading import Reading
 from actors.runtime.source import Source
 
@@ -55,7 +57,7 @@ class Trader:
         """Bought less sold, at one venue or at all."""
         holdings, total = self._account.holdings, Decimal(0)
         for venue in dict.fromkeys(at for at, _ in holdings) if provider is None else [provider]:
-            with suppress(errors.AmbiguousSymbolError):  # No order was ever taken under such a name.
+            with suppress(errors.OrderRefusedError):  # No order was ever taken under such a name.
                 if holding := holdings.get((venue, symbol)) or holdings.get((venue, self._identify(venue, symbol)[0])):
                     total = EXACT.add(total, holding.position)
         return total
@@ -169,8 +171,6 @@ class Trader:
         checks.check_account(asked, self._desk.ledger, now)
         symbol, definition = self._identify(asked.provider, asked.symbol)
         request = replace(asked, symbol=symbol)
-        if is_continuous(symbol) and not self._is_recorded(request):
-            raise errors.SymbolNotTradingError(f"{symbol} stands for no contract yet; subscribe to it first")
         holding = self._account.holdings.get((request.provider, symbol)) or Holding()
         checks.check_listing(request, definition, holding, now)
         link.venue.check(request)
@@ -196,10 +196,10 @@ class Trader:
             pass
         return name
 
-    def _is_recorded(self, order: OrderRequest) -> bool:
+    def _is_recorded(self, provider: str, name: str) -> bool:
         """A recording may list a continuous symbol under its own name, with no contracts behind it."""
-        source = self._source(order.provider)
-        return source is not None and order.symbol in getattr(source.provider, "symbols", ())
+        source = self._source(provider)
+        return source is not None and name in getattr(source.provider, "symbols", ())
 
     def _source(self, provider: str) -> Source | None:
         return self._control.source(provider) if provider in self._control.provider_names else None
@@ -226,8 +226,19 @@ class Trader:
         )
 
     def _identify(self, provider: str | None, name: str) -> tuple[str, SymbolDefinition | None]:
-        contract = self._services.table.contracts.get(name, name)
-        return identify(self._services.registry, provider or self._desk.link(None).venue.name, contract)
+        """Takes the names that `subscribe` takes, as long as they stand for one symbol."""
+        provider, contracts = provider or self._desk.link(None).venue.name, self._services.table.contracts
+        try:
+            symbols = [contracts[name]] if name in contracts else symbols_meant(self._services, provider, name)
+        except InputError as error:
+            if not names_continuous(name):
+                raise errors.AmbiguousSymbolError(str(error)) from None
+            symbols = [name]
+        if len(symbols) > 1:
+            raise errors.AmbiguousSymbolError(f"{name} could be {' or '.join(symbols[:5])}; name one contract")
+        if names_continuous(symbols[0]) and not self._is_recorded(provider, symbols[0]):
+            raise errors.SymbolNotTradingError(f"{name} stands for no contract yet; subscribe to it first")
+        return identify(self._services.registry, provider, symbols[0])
 
     def _require_open(self) -> None:
         if self._reading.outlet.closed:
