@@ -45,7 +45,7 @@ MUTATIONS = {
     "a folded book equals the unfolded one": ("pipeline/folding.py", "self._absorb(self._first)", "pass", "books"),
     "a gap freezes a book": (
         "market/assembler.py",
-        "not _first(update) <= self.seq + 1 <= seq",
+        "not first_number(update) <= self.seq + 1 <= seq",
         "seq <= self.seq",
         "books",
     ),

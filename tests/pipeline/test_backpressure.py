@@ -150,7 +150,7 @@ def full_outlet(**options):
 def test_a_snapshot_folds_behind_the_fault_that_it_answers():
     outlet, fault = full_outlet(), actors.DepthIntegrity(actors.DepthIntegrityKind.GAP)
     outlet.offer([event(actors.BookUpdate(), 1), event(fault, 1), event(actors.BookSnapshot(), 9)], 0)
-    assert [each.type for each in drain(outlet)] == ["Trade", "DepthIntegrity", "BookSnapshot"]
+    assert [each.type for each in drain(outlet)] == ["Trade", "BookUpdate", "DepthIntegrity", "BookSnapshot"]
 
 
 def test_unfinished_klines_fold_and_closed_ones_never_do():

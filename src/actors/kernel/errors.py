@@ -59,3 +59,10 @@ def describe(error: BaseException) -> str:
     if isinstance(error, BaseExceptionGroup):
         return "; ".join(dict.fromkeys(describe(inner) for inner in error.exceptions))
     return str(error) if isinstance(error, ActorsError) else f"{type(error).__name__}: {error}"
+
+
+def require_count(name: str, value: object) -> None:
+    if type(value) is not int:
+        raise InputError(f"{name} must be a whole number, not {brief(value)}")
+    if value <= 0:
+        raise InputError(f"{name} must be above zero")

@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 import trio
 from trio.lowlevel import Abort, ParkingLot, Task, current_task, reschedule, wait_task_rescheduled
 
-from actors.kernel.errors import InputError
+from actors.kernel.errors import require_count
 
 T = TypeVar("T")
 
@@ -52,8 +52,7 @@ class Mailbox(Generic[T]):
     __slots__ = ("_intake", "_line", "_outflow", "_senders", "bell", "capacity", "queued", "ready")
 
     def __init__(self, capacity: int, bell: Bell | None = None) -> None:
-        if capacity < 1:
-            raise InputError(f"capacity must be at least 1, not {capacity}")
+        require_count("capacity", capacity)
         self.capacity = capacity
         self.bell = bell or Bell()
         self.ready: deque[T] = deque()  # Off the channel for a reader of single items, but still within the bound.

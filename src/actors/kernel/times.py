@@ -46,8 +46,8 @@ def to_duration(value: float | str) -> int:
     """A duration as the API takes it: seconds, or text such as `5m`."""
     if isinstance(value, str):
         return parse_duration(value)
-    if not value >= 0:
-        raise InputError(f"a duration must be zero or more seconds, not {value}")
+    if not isinstance(value, int | float) or not value >= 0:
+        raise InputError(f"a duration must be zero or more seconds, not {brief(value)}")
     return nanoseconds(value)
 
 

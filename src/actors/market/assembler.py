@@ -23,7 +23,7 @@ from actors.model.books import (
     DepthIntegrityKind,
 )
 from actors.model.levels import NO_LEVELS, Levels
-from actors.model.updates import BookRules, Renumbered, Update
+from actors.model.updates import BookRules, Renumbered, Update, first_number
 
 MAX_BACKLOG = 2_000
 ASK_AGAIN_AFTER = 10 * SECOND
@@ -58,9 +58,11 @@ class BookAssembler:
     manual: bool = False
     book: Book | None = attrs.field(default=None, init=False)  # None while frozen.
     seq: int | None = attrs.field(default=None, init=False)
-    _time: int | None = attrs.field(default=None, init=False)
+    ingest_ts: int = attrs.field(default=0, init=False)  # Of the last change.
+    venue_time: int | None = attrs.field(default=None, init=False)
     _backlog: deque[Update] = attrs.field(factory=lambda: deque(maxlen=MAX_BACKLOG), init=False)
     _unapplied: int = attrs.field(default=0, init=False)  # How many at the backlog's end no consumer has had.
+    _discarded: int = attrs.field(default=0, init=False)  # The number of the last delta that was not applied.
     _asked_at: int = attrs.field(default=-NEVER, init=False)
     _locked: bool = attrs.field(default=False, init=False)
     _refresh: Update | None = attrs.field(default=None, init=False)
@@ -81,6 +83,7 @@ class BookAssembler:
                 self._on_notice(update, payload, now)
             elif isinstance(payload, Renumbered):
                 self.seq = self._refresh = None
+                self._discarded = 0
                 self.drop_backlog()
         except _FaultError as error:
             self._freeze(error.fault, update, now)
@@ -91,7 +94,7 @@ class BookAssembler:
         if (book := self.book) is None:
             return None
         bids, asks = book.bids, book.asks
-        return BookSnapshot(Levels(bids.top()), Levels(asks.top()), None, self._time, bids.best, asks.best)
+        return BookSnapshot(Levels(bids.top()), Levels(asks.top()), None, self.venue_time, bids.best, asks.best)
 
     def reset(self, cause: Update, now: int) -> None:
         """An operator's order to start again from a new snapshot."""
@@ -107,7 +110,7 @@ class BookAssembler:
 
     def _on_delta(self, update: Update, delta: BookUpdate, now: int) -> None:
         book, seq = self.book, update.seq or 0
-        if book is None or self.seq is None or (self.contiguous and not _first(update) <= self.seq + 1 <= seq):
+        if book is None or self.seq is None or (self.contiguous and not first_number(update) <= self.seq + 1 <= seq):
             self._on_misfit(update, now)
             return
         bids, asks, depth = delta.bids, delta.asks, self.rules.depth
@@ -121,13 +124,15 @@ class BookAssembler:
         except Exception:
             self.listener.updates_unused(1)
             raise
-        self.seq, self._time = seq, delta.timestamp
+        self.seq, self.venue_time, self.ingest_ts = seq, delta.timestamp, update.ingest_ts
         if self.contiguous and (self._refresh or self._asked_at > -NEVER):
             self._backlog.append(update)
             if self._refresh and (self._refresh.seq or 0) <= seq:
                 book, bids, asks = self._swap_in_refresh(book, self._refresh, bids, asks)
         bid, ask = book.bids.best, book.asks.best
-        self.listener.book_changed(BookUpdate(bids, asks, delta.checksum, self._time, bid, ask), seq, update.ingest_ts)
+        self.listener.book_changed(
+            BookUpdate(bids, asks, delta.checksum, self.venue_time, bid, ask), seq, update.ingest_ts
+        )
         low, high = self._warning_prices
         if (low is not None and (bid is None or bid.price <= low)) or (
             high is not None and (ask is None or ask.price >= high)
@@ -145,10 +150,13 @@ class BookAssembler:
         elif self.seq is None:
             raise _FaultError(DepthIntegrityKind.OUT_OF_ORDER, "the numbering restarted without a snapshot")
         else:
-            low, high = self.seq + 1, _first(update) - 1
+            low, high = self.seq + 1, first_number(update) - 1
             missing = f"update {low} is" if low == high else f"updates {low} to {high} are"
             gap = DepthIntegrity(DepthIntegrityKind.GAP, f"{missing} missing", first_missing=low, last_missing=high)
+            refresh = self._refresh
             self._freeze(gap, update, now)
+            if refresh:  # It may be new enough to bridge the gap.
+                self.offer(refresh, now)
 
     def _on_snapshot(self, update: Update, payload: BookSnapshot | BookUpdate, now: int) -> None:
         rules = update.rules or self.rules
@@ -166,7 +174,7 @@ class BookAssembler:
         self.rules, seq = rules, update.seq or 0
         book = self._load(payload)
         self._check(book, payload.checksum)
-        self._time = payload.last_update if isinstance(payload, BookSnapshot) else payload.timestamp
+        self.venue_time = payload.last_update if isinstance(payload, BookSnapshot) else payload.timestamp
         checksum = payload.checksum
         while later and self.seq is not None and seq <= self.seq:  # Consumers have had these numbers already.
             seq, checksum = self._catch_up(book, [later.pop(0)]), None
@@ -175,6 +183,7 @@ class BookAssembler:
         self.book, self.seq, self._asked_at, self._refresh, self._rows = book, seq, -NEVER, None, None
         bids, asks, best = Levels(book.bids.top()), Levels(book.asks.top()), (book.bids.best, book.asks.best)
         whole = replace(payload, bids=bids, asks=asks, checksum=checksum, best_bid=best[0], best_ask=best[1])
+        self.ingest_ts = update.ingest_ts
         self.listener.book_changed(whole, seq, update.ingest_ts)
         for delta in later:
             self.offer(delta, now)
@@ -205,6 +214,8 @@ class BookAssembler:
     def _on_notice(self, update: Update, fault: DepthIntegrity, now: int) -> None:
         self.drop_backlog()
         self._asked_at = -NEVER
+        if self._rows is not None and fault.kind is DepthIntegrityKind.STALE:
+            self.seq = None  # A positional feed's next connection starts from an empty book.
         if self.book is not None:
             self._freeze(fault, update, now)
         elif fault.kind is not DepthIntegrityKind.STALE:
@@ -224,6 +235,7 @@ class BookAssembler:
             self.listener.snapshot_needed(refresh=self.book is not None)
 
     def _keep(self, update: Update) -> None:
+        self._discarded = update.seq or 0
         if not self.contiguous or self._unapplied == MAX_BACKLOG:
             self.listener.updates_unused(1)
         else:
@@ -233,12 +245,12 @@ class BookAssembler:
 
     def _updates_after(self, snapshot: Update) -> list[Update] | None:
         """The unbroken run that brings a snapshot up to date, or None if it is too old for that."""
-        if not self.contiguous:
-            return []
+        if not self.contiguous:  # Without a backlog, it must be as new as the last update that was thrown away.
+            return [] if (snapshot.seq or 0) >= self._discarded else None
         seq = snapshot.seq or 0
         later = [update for update in self._backlog if (update.seq or 0) > seq]
         for update in later:
-            if _first(update) > seq + 1:
+            if first_number(update) > seq + 1:
                 return None
             seq = update.seq or 0
         return later if self.seq is None or seq >= self.seq else None
@@ -283,7 +295,3 @@ class BookAssembler:
         bid, ask = book.bids.best, book.asks.best
         if bid and ask and bid.price >= ask.price and not rules.may_cross:
             raise _FaultError(DepthIntegrityKind.CROSSED, f"best bid {bid.price:f} is not below best ask {ask.price:f}")
-
-
-def _first(update: Update) -> int:
-    return (update.seq or 0) if update.first_seq is None else update.first_seq

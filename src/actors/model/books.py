@@ -106,3 +106,9 @@ class DepthIntegrity(Struct, frozen=True):
     first_missing: int | None = None
     last_missing: int | None = None
     timestamp: Timestamp | None = None
+
+
+def replaces_book(payload: object) -> bool:
+    return isinstance(payload, BookSnapshot) or (
+        isinstance(payload, BookUpdate) and payload.update_type is BookUpdateType.FULL
+    )

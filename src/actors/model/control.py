@@ -3,7 +3,7 @@
 from msgspec import Struct
 from msgspec.structs import force_setattr
 
-from actors.kernel.errors import InputError, brief
+from actors.kernel.errors import InputError, brief, require_count
 from actors.kernel.times import MINUTE, SECOND, Duration, Timestamp
 from actors.model.events import EventType
 from actors.model.fields import check_symbol
@@ -35,7 +35,10 @@ class Subscribe(_Streams, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _require_positive(depth=self.depth, bar_length=self.bar_length, flow_window=self.flow_window)
+        require_count("depth", self.depth)
+        require_count("bar_length", self.bar_length)
+        if self.flow_window is not None:
+            require_count("flow_window", self.flow_window)
 
 
 class MergedSubscribe(Subscribe, frozen=True, kw_only=True):
@@ -45,7 +48,8 @@ class MergedSubscribe(Subscribe, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _require_positive(window=self.window, max_events=self.max_events)
+        require_count("window", self.window)
+        require_count("max_events", self.max_events)
         if len(self.providers) < 2:
             raise InputError(f"merging needs two or more different providers, not {list(self.providers)}")
 
@@ -99,9 +103,3 @@ class Subscription(Struct, frozen=True, kw_only=True):
 
 def _several(names: tuple[str, ...] | str) -> tuple[str, ...]:
     return (names,) if isinstance(names, str) else tuple(names)
-
-
-def _require_positive(**settings: int | None) -> None:
-    for name, value in settings.items():
-        if value is not None and value <= 0:
-            raise InputError(f"{name} must be above zero")

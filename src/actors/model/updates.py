@@ -51,3 +51,7 @@ class Update(Struct, frozen=True, gc=False):
     first_seq: int | None = None
     unique_id: str | None = None
     rules: BookRules | None = None
+
+
+def first_number(update: Update) -> int:
+    return (update.seq or 0) if update.first_seq is None else update.first_seq

@@ -88,6 +88,7 @@ class Gate:
     hand_over: Callable[[Sequencer], Stream]  # Gives the sequencer to a new buffer actor, and returns its door.
     relayed: bool = attrs.field(default=False, init=False)
     _streams: dict[EventType, dict[str, Stream]] = attrs.field(init=False)
+    _resumed: set[tuple[str, EventType]] = attrs.field(factory=set, init=False)
     _recent: RecentIds = attrs.field(factory=RecentIds, init=False)
 
     def __attrs_post_init__(self) -> None:
@@ -116,7 +117,10 @@ class Gate:
             stream.on_frozen(now, out)
 
     def forget(self, symbol: str, kind: EventType) -> None:
-        self._streams[kind].pop(symbol, None)
+        """Our own count of an unnumbered stream carries on. A provider's numbers could resume anywhere."""
+        if not isinstance(self._streams[kind].get(symbol), Arrivals | None):
+            del self._streams[kind][symbol]
+            self._resumed.add((symbol, kind))
 
     def symbols(self, kind: EventType) -> list[str]:
         return list(self._streams[kind])
@@ -132,6 +136,7 @@ class Gate:
             stream = Arrivals(name, self.telemetry, self._recent)
         else:
             contiguous = numbering is Numbering.CONTIGUOUS
-            stream = Sequencer(name, self.telemetry, self.patience, contiguous=contiguous, first_seq=self.first_seq)
+            first_seq = None if (update.symbol, kind) in self._resumed else self.first_seq
+            stream = Sequencer(name, self.telemetry, self.patience, contiguous=contiguous, first_seq=first_seq)
         self._streams[kind][update.symbol] = stream
         return stream

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from actors.kernel.times import NEVER
 from actors.market.assembler import BookAssembler
+from actors.market.book import Book
 from actors.market.flow import aggressor
 from actors.market.ladder import ladder
 from actors.model.books import BookSnapshot, BookUpdate, DepthIntegrity, DepthIntegrityKind
@@ -92,7 +93,7 @@ class Market:
         return self._assembler
 
     def reroute(self, routes: Routes) -> None:
-        had_book, old_derived = self.routes.get(_SNAPSHOT, ()), self.derived
+        old_routes, old_derived, old_ladders = self.routes, self.derived, self._ladders
         self.routes, self.derived, self._ladders = {}, {}, {}
         for topic, outlets in routes.items():
             if topic.type is EventType.L2_SNAPSHOT:
@@ -104,9 +105,29 @@ class Market:
                 self.derived[topic] = derived
             else:
                 self.routes[topic.type] = outlets
-        newcomers = [outlet for outlet in self.routes.get(_SNAPSHOT, ()) if outlet not in had_book]
-        if newcomers and self._assembler and (snapshot := self._assembler.snapshot()):
-            self._send(newcomers, _SNAPSHOT, snapshot, self._assembler.seq or 0, self._around.now)
+        if self._assembler and (book := self._assembler.book):
+            self._welcome(self._assembler, book, old_routes, old_ladders)
+
+    def _welcome(
+        self,
+        assembler: BookAssembler,
+        book: Book,
+        old_routes: Mapping[EventType, Sequence[Outlet]],
+        old_ladders: Mapping[int, Sequence[Outlet]],
+    ) -> None:
+        """Those who join a live book get it as it stands."""
+        joined = (
+            outlet
+            for kind in (_SNAPSHOT, _UPDATE)
+            for outlet in self.routes.get(kind, ())
+            if outlet not in old_routes.get(kind, ())
+        )
+        seq, ingest_ts = assembler.seq or 0, assembler.ingest_ts
+        if (newcomers := list(dict.fromkeys(joined))) and (snapshot := assembler.snapshot()):
+            self._send(newcomers, _SNAPSHOT, snapshot, seq, ingest_ts)
+        for depth, outlets in self._ladders.items():
+            if newcomers := [outlet for outlet in outlets if outlet not in old_ladders.get(depth, ())]:
+                self._send_ladder(newcomers, book, depth, seq, ingest_ts)
 
     def forget(self, kind: EventType) -> None:
         """The provider has stopped sending this stream, so what we know of it will go stale."""
@@ -182,10 +203,8 @@ class Market:
         if outlets := self.routes.get(kind):
             self._send(outlets, kind, payload, seq, ingest_ts)
         if self._ladders and (book := self.assembler.book):
-            time = payload.timestamp if isinstance(payload, BookUpdate) else payload.last_update
-            state = self._around.status_of(self.symbol, self._around.now)
             for depth, outlets in self._ladders.items():
-                self._send(outlets, EventType.L2_SNAPSHOT, ladder(book, depth, state, time), seq, ingest_ts)
+                self._send_ladder(outlets, book, depth, seq, ingest_ts)
 
     def book_frozen(self, fault: DepthIntegrity, cause: Update) -> None:
         around, metrics = self._around, self._around.telemetry.metrics
@@ -219,6 +238,12 @@ class Market:
     def _with_inferred_side(self, trade: Trade) -> Trade:
         quote = self.quote or self.top()
         return replace(trade, side=aggressor(trade.price, quote.bid_price, quote.ask_price)) if quote else trade
+
+    def _send_ladder(self, outlets: Sequence[Outlet], book: Book, depth: int, seq: int, ingest_ts: int) -> None:
+        state = self._around.status_of(self.symbol, self._around.now)
+        self._send(
+            outlets, EventType.L2_SNAPSHOT, ladder(book, depth, state, self.assembler.venue_time), seq, ingest_ts
+        )
 
     def _send_derived(self, topic: Topic, payloads: Sequence[Payload], ingest_ts: int) -> None:
         derived = self.derived[topic]

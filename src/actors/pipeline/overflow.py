@@ -1,6 +1,6 @@
 """What waits in front of a full mailbox, in order, with one slot for each stream that can be folded."""
 
-from collections import OrderedDict
+from collections import Counter, OrderedDict
 from collections.abc import Callable, Hashable
 from itertools import count
 
@@ -8,7 +8,7 @@ import attrs
 
 from actors.model.events import Event, EventType
 from actors.model.payloads import Bar
-from actors.pipeline.folding import Fold, fold_key, fragments, replaces_book, start_fold
+from actors.pipeline.folding import Fold, fold_key, fragments, start_fold
 
 
 @attrs.define
@@ -22,25 +22,29 @@ class Overflow:
         self.entries: OrderedDict[Hashable, Event | _Slot] = OrderedDict()
         self.unfoldable = 0
         self._order = count()
+        self._fences: Counter[str] = Counter()  # By symbol. Nothing folds into a slot from before the last fence.
 
     def append(self, event: Event) -> None:
-        self.entries[next(self._order)] = event
-        self.unfoldable += 1
+        self._add_unfoldable(event)
+        if event.type is EventType.DEPTH_INTEGRITY or fold_key(event) is not None:
+            self._fences[event.symbol] += 1
 
     def fold(self, event: Event) -> int:
         """Adds an event. If that absorbed an earlier one, says how many its slot has absorbed so far."""
-        key = fold_key(event)
-        slot = self.entries.get(key)
-        if key is None or _closes_a_kline(event):
+        if (stream := fold_key(event)) is None:
             self.append(event)
-            return self.entries.pop(key).folded + 1 if isinstance(slot, _Slot) else 0  # type: ignore[union-attr]
+            return 0
+        key = stream, self._fences[event.symbol]
+        slot = self.entries.get(key)
+        if _closes_a_kline(event):
+            self._add_unfoldable(event)
+            self.entries.pop(key, None)
+            return slot.folded + 1 if isinstance(slot, _Slot) else 0
         if not isinstance(slot, _Slot):
             self.entries[key] = _Slot(start_fold(event))
             return 0
         slot.fold.add(event)
         slot.folded += 1
-        if any(map(replaces_book, fragments(event))):
-            self.entries.move_to_end(key)  # Behind the DepthIntegrity event that it answers.
         return slot.folded
 
     def take(self, limit: int) -> list[Event]:
@@ -65,6 +69,10 @@ class Overflow:
             del self.entries[key]
         self.unfoldable -= len(found)
         return list(found.values())
+
+    def _add_unfoldable(self, event: Event) -> None:
+        self.entries[next(self._order)] = event
+        self.unfoldable += 1
 
 
 def _closes_a_kline(event: Event) -> bool:

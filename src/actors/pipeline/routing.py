@@ -121,13 +121,18 @@ class RoutingTable:
                 routes.setdefault(Topic(EventType.BOOK_SNAPSHOT), {})[destination] = None
             routes.setdefault(Topic(EventType.INTEGRITY), {})[entry.consumer_id] = None
             routes.setdefault(Topic(EventType.DEPTH_INTEGRITY), {})[entry.consumer_id] = None
-        # A merged book's faults go through its merge actor, to stay in order with it.
-        book = routes.get(Topic(EventType.BOOK_UPDATE), {})
-        for key in [destination for destination in book if isinstance(destination, MergeKey)]:
+        # A merged book's or ladder's faults go through its merge actor, to stay in order with it.
+        books = [
+            to
+            for topic in routes
+            if SOURCES.get(topic.type, topic.type) is EventType.BOOK_UPDATE
+            for to in routes[topic]
+        ]
+        for key in [destination for destination in books if isinstance(destination, MergeKey)]:
             faults = routes[Topic(EventType.DEPTH_INTEGRITY)]
             faults[key] = None
             for member in self.merges(key.symbol)[key]:
-                if member not in book:
+                if member not in books:
                     faults.pop(member, None)
         return {topic: list(destinations) for topic, destinations in routes.items()}
 

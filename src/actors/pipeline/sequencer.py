@@ -8,11 +8,11 @@ from msgspec.structs import replace
 from sortedcontainers import SortedDict
 
 from actors.kernel.times import MILLISECOND, NEVER, SECOND
-from actors.model.books import BookSnapshot, BookUpdate, BookUpdateType, DepthIntegrity
+from actors.model.books import DepthIntegrity, replaces_book
 from actors.model.events import EventType
 from actors.model.payloads import Integrity, IntegrityKind
 from actors.model.telemetry import TelemetryType
-from actors.model.updates import Renumbered, Update
+from actors.model.updates import Renumbered, Update, first_number
 from actors.pipeline.telemetry import Telemetry
 
 _REMEMBERED_GAPS = 256
@@ -115,19 +115,19 @@ class Sequencer:
         while held := self._held:
             assert self._last is not None
             head = held.peekitem(0)[1]
-            if _first(head.update) <= self._last + 1:
+            if first_number(head.update) <= self._last + 1:
                 self._release(held.popitem(0)[1].update, out)
                 continue
             oldest = min(held.values(), key=attrgetter("since"))
             if snapshot := self._held_snapshot():
-                self._last = _first(snapshot) - 1
+                self._last = first_number(snapshot) - 1
             elif not flush and now - oldest.since < self._patience.max_wait and len(held) <= self._patience.max_held:
                 self.deadline = oldest.since + self._patience.max_wait
                 return
             elif self._is_stray(oldest):
                 self._drop(held.pop(oldest.update.seq or 0).update, "far ahead of its stream", out, tell=True)
             else:
-                self._declare_gap(range(self._last + 1, _first(head.update)), head.update, out)
+                self._declare_gap(range(self._last + 1, first_number(head.update)), head.update, out)
         self.deadline = NEVER
 
     def _offer_unusual(self, update: Update, now: int, out: list[Update]) -> None:
@@ -146,7 +146,7 @@ class Sequencer:
             self._release(update, out)
         elif seq <= self._last:
             self._offer_old(update, seq, now, out)
-        elif _first(update) <= self._last + 1:
+        elif first_number(update) <= self._last + 1:
             self._release(update, out)
         elif self._held and seq in self._held:
             self._drop(update, "repeat", out, tell=False)
@@ -155,17 +155,17 @@ class Sequencer:
             self._held[seq] = _Held(update, now, self._last)
 
     def _offer_old(self, update: Update, seq: int, now: int, out: list[Update]) -> None:
-        if self._needs_snapshot and self._contiguous and _is_snapshot(update):
-            out.append(update)  # The assembler may still have the updates that follow it.
-        elif any(seq in gap for gap in self._missing or ()):
-            self._drop(update, "already declared missing", out, tell=True)
-        elif self._ends_long_run(update, seq, now):
+        if self._ends_long_run(update, seq, now):
             self.expire(now, out, flush=True)
             description = f"the numbering restarted: {seq} follows {self._last}"
             dropped = self._run.length - 1 if self._run else 0
             self._tell(Integrity(IntegrityKind.SEQUENCE_RESET, self.name.type, description, count=dropped), update, out)
             self._renumber(None, update, out)
             self._release(update, out)
+        elif self._needs_snapshot and replaces_book(update.payload) and (self._contiguous or seq == self._last):
+            out.append(update)  # It restates the last number, or the assembler may have the updates that follow it.
+        elif any(seq in gap for gap in self._missing or ()):
+            self._drop(update, "already declared missing", out, tell=True)
         else:
             self._drop(update, "repeat", out, tell=False)
 
@@ -186,7 +186,7 @@ class Sequencer:
             self._drop(update, "superseded", out, tell=False)
             return
         self._last, self._latest, self._run = update.seq, update, None
-        self._needs_snapshot = self._needs_snapshot and not _is_snapshot(update)
+        self._needs_snapshot = self._needs_snapshot and not replaces_book(update.payload)
         out.append(update)
 
     def _renumber(self, last: int | None, cause: Update, out: list[Update]) -> None:
@@ -198,7 +198,7 @@ class Sequencer:
     def _held_snapshot(self) -> Update | None:
         if not (self._needs_snapshot and self._held):
             return None
-        return next((held.update for held in self._held.values() if _is_snapshot(held.update)), None)
+        return next((held.update for held in self._held.values() if replaces_book(held.update.payload)), None)
 
     def _is_stray(self, oldest: _Held) -> bool:
         """Alone and far ahead, while the stream carried on without it."""
@@ -206,7 +206,7 @@ class Sequencer:
         assert self._last is not None
         seq, reach = oldest.update.seq or 0, self._patience.max_held
         is_alone = list(self._held.irange(seq - reach, seq + reach)) == [seq]
-        return is_alone and self._last > oldest.last_then and _first(oldest.update) - oldest.last_then > reach
+        return is_alone and self._last > oldest.last_then and first_number(oldest.update) - oldest.last_then > reach
 
     def _declare_gap(self, gap: range, after: Update, out: list[Update]) -> None:
         self._last = gap.stop - 1
@@ -233,17 +233,6 @@ class Sequencer:
         """Timed by its cause and not by the clock, so that a recording replays to the same notice."""
         time = cause.ingest_ts
         out.append(Update(EventType.INTEGRITY, self.name.symbol, replace(integrity, timestamp=time), time))
-
-
-def _first(update: Update) -> int:
-    return update.first_seq or update.seq or 0
-
-
-def _is_snapshot(update: Update) -> bool:
-    payload = update.payload
-    return isinstance(payload, BookSnapshot) or (
-        isinstance(payload, BookUpdate) and payload.update_type is BookUpdateType.FULL
-    )
 
 
 def _venue_time(update: Update | None) -> int | None:

@@ -2,14 +2,15 @@
 
 import codecs
 import os
+import stat
 import zlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any, BinaryIO
 
 import attrs
 import msgspec
 
-from actors.kernel.errors import InputError, brief
+from actors.kernel.errors import InputError, brief, unknown
 from actors.kernel.files import FilePath, detect_encoding, naming
 from actors.kernel.limits import MAX_LINE_BYTES
 from actors.kernel.times import NEVER
@@ -55,6 +56,8 @@ class Capture:
         instruments: dict[str, list[dict[str, Any]]] = {}
         start = None
         with naming(path):
+            if not stat.S_ISREG(mode := os.stat(path).st_mode) and not stat.S_ISDIR(mode):
+                raise InputError("a capture is read twice, so it must be a file and not a pipe")
             try:
                 for first_line, block in _blocks(path):
                     if start is None or _HEADER_KEY in block:
@@ -87,24 +90,28 @@ def _survey(line: bytes, number: int, instruments: dict[str, list[dict[str, Any]
         )
     row = _parse(line, number)
     with naming(f"line {number}"):
-        if row.capture is None:
-            return check_time(row) if start is None else start
-        if row.capture != CAPTURE_VERSION:
-            raise InputError(f"capture format {row.capture} is not one that this release reads ({CAPTURE_VERSION})")
-        if not row.provider:
-            raise InputError("the header names no provider")
-        for instrument in row.instruments or ():
-            if not isinstance(instrument.get("raw_symbol"), str) or "symbol" not in instrument:
-                raise InputError(f"each instrument needs a symbol and a raw_symbol, unlike {brief(instrument)}")
-            check_symbol(instrument["symbol"])
-    instruments.setdefault(row.provider, []).extend(row.instruments or ())
+        check_row(row, instruments)
+    if row.capture is None:
+        return row.ts if start is None else start
+    instruments.setdefault(row.provider or "", []).extend(row.instruments or ())
     return start
 
 
-def check_time(row: Row) -> int:
-    if not 0 <= row.ts < NEVER:
-        raise InputError("the row needs a ts: the time it was received, in nanoseconds since 1970")
-    return row.ts
+def check_row(row: Row, providers: Collection[str]) -> None:
+    if row.capture is None:
+        if not 0 <= row.ts < NEVER:
+            raise InputError("the row needs a ts: the time it was received, in nanoseconds since 1970")
+        if row.provider is not None and row.provider not in providers:
+            raise InputError(f"no header declares it: {unknown('provider', row.provider, providers)}")
+        return
+    if row.capture != CAPTURE_VERSION:
+        raise InputError(f"capture format {row.capture} is not one that this release reads ({CAPTURE_VERSION})")
+    if not row.provider:
+        raise InputError("the header names no provider")
+    for instrument in row.instruments or ():
+        if not isinstance(instrument.get("raw_symbol"), str) or "symbol" not in instrument:
+            raise InputError(f"each instrument needs a symbol and a raw_symbol, unlike {brief(instrument)}")
+        check_symbol(instrument["symbol"])
 
 
 def _parse(line: bytes, number: int) -> Row:

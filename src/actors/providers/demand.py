@@ -1,13 +1,17 @@
 """What the runtime wants from a provider. It is kept as a state and not as a queue, so it cannot pile up."""
 
+from collections import defaultdict
 from typing import Literal
 
 import attrs
 
 from actors.kernel.mailbox import Bell
+from actors.kernel.times import NEVER, SECOND
 from actors.model.events import EventType
 
 _BOOK = EventType.BOOK_UPDATE
+_PROMPT_SNAPSHOTS = 4
+_LONGEST_WAIT = 5 * SECOND
 
 
 @attrs.frozen
@@ -22,8 +26,25 @@ class Request:
     types: tuple[EventType, ...] = ()
 
 
+@attrs.frozen
+class _Pace:
+    """How often a book has needed a snapshot lately. A venue may ban a client that asks again and again."""
+
+    in_a_row: int = 0
+    last_at: int = -NEVER
+
+    @property
+    def next_at(self) -> int:
+        waits = self.in_a_row - _PROMPT_SNAPSHOTS
+        return self.last_at + (0 if waits < 0 else min(SECOND // 4 << min(waits, 8), _LONGEST_WAIT))
+
+    def after(self, now: int) -> "_Pace":
+        return _Pace(self.in_a_row + 1 if now - self.last_at < 2 * _LONGEST_WAIT else 1, now)
+
+
 class Demand:
     def __init__(self) -> None:
+        self._paces: defaultdict[str, _Pace] = defaultdict(_Pace)
         self.wanted: dict[str, tuple[EventType, ...]] = {}
         self.bell = Bell()
         self._told: dict[str, tuple[EventType, ...]] = {}
@@ -56,7 +77,12 @@ class Demand:
         if not keep_snapshots:
             self._snapshots.clear()
 
-    def take_requests(self) -> list[Request]:
+    @property
+    def deadline(self) -> int:
+        """When a snapshot request that is being held back is due."""
+        return min((self._paces[symbol].next_at for symbol in self._snapshots), default=NEVER)
+
+    def take_requests(self, now: int) -> list[Request]:
         requests = []
         for symbol in self._changed:
             told, wanted = self._told.pop(symbol, ()), self.wanted.get(symbol, ())
@@ -66,9 +92,10 @@ class Demand:
                 requests.append(Request("unsubscribe", symbol, dropped))
             if added := tuple(kind for kind in wanted if kind not in told):
                 requests.append(Request("subscribe", symbol, added))
-        for symbol in self._snapshots:
+        for symbol in [symbol for symbol in self._snapshots if self._paces[symbol].next_at <= now]:
+            del self._snapshots[symbol]
             if _BOOK in self.wanted.get(symbol, ()):
+                self._paces[symbol] = self._paces[symbol].after(now)
                 requests.append(Request("snapshot", symbol, (_BOOK,)))
         self._changed.clear()
-        self._snapshots.clear()
         return requests

@@ -9,7 +9,7 @@ import trio
 
 from actors.instruments import Registry
 from actors.kernel.clock import Clock
-from actors.kernel.errors import ConfigurationError, brief, describe
+from actors.kernel.errors import ConfigurationError, InputError, brief, describe
 from actors.model.books import DepthChange
 from actors.model.events import PAYLOAD_OF, EventType, Payload
 from actors.model.fields import check_symbol
@@ -44,8 +44,8 @@ class Feed:
     async def requests(self) -> list[Request]:
         """Waits for requests and takes them all. After a restart, the first ones are every subscription again."""
         await trio.lowlevel.checkpoint()
-        while not (requests := self._demand.take_requests()):
-            await self._demand.bell.wait()
+        while not (requests := self._demand.take_requests(self.clock.now())):
+            await self.clock.wait(self._demand.bell, self._demand.deadline)
         return requests
 
     async def emit(
@@ -67,6 +67,10 @@ class Feed:
                 f"provider {self.name!r} numbers its {kind} events but does not say how; "
                 f'set traits = Traits(numbering={{"{kind}": "contiguous"}}), or "increasing"'
             )
+        for name, field_type in (("timestamp", int), ("trade_id", str)):
+            if not isinstance(value := getattr(payload, name, None), field_type | None):
+                wanted = "whole nanoseconds since 1970" if field_type is int else "text"
+                raise InputError(f"provider {self.name!r} emitted the {name} {brief(value)}, which must be {wanted}")
         update = Update(kind, symbol, payload, self.clock.now(), seq, first_seq, unique_id, rules)
         await (self._send_report(update) if kind is EventType.EXEC_REPORT else self.publish([update]))
 

@@ -12,7 +12,7 @@ from actors.kernel.files import FilePath, naming
 from actors.kernel.times import NEVER
 from actors.model.updates import Update
 from actors.providers.base import Traits
-from actors.providers.capture import Capture, Row, check_time
+from actors.providers.capture import Capture, Row, check_row
 from actors.providers.decoder import DECODE_ERRORS, Decoder, decoder_for
 from actors.providers.feed import Feed
 
@@ -94,19 +94,19 @@ class CaptureTrack:
 
     def batches(self, feed: Feed) -> Iterator[list[Update]]:
         decoder, provider = self._new_decoder(), self.provider
-        decode_frame, owns_unmarked_rows = decoder.frame, False
+        decode_frame, known, owns_unmarked_rows = decoder.frame, {None, *self._capture.instruments}, False
         for first_line, rows, bytes_read in self._capture.rows():
             self.bytes_read = bytes_read
             updates: list[Update] = []
             for number, row in enumerate(rows, first_line):
                 if row is None:
                     continue
-                if row.capture is not None:  # A row that names no provider belongs to the last header.
-                    owns_unmarked_rows = row.provider == provider
-                elif not 0 <= row.ts < NEVER:
+                if row.capture is not None or not 0 <= row.ts < NEVER or row.provider not in known:
                     yield updates
+                    updates = []
                     with naming(f"{self.path}: line {number}"):
-                        check_time(row)
+                        check_row(row, self._capture.instruments)
+                    owns_unmarked_rows = row.provider == provider  # Rows that name no provider are the last header's.
                 elif owns_unmarked_rows if row.provider is None else row.provider == provider:
                     try:
                         if row.ws is not None:

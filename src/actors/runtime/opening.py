@@ -8,7 +8,7 @@ import trio
 
 from actors.instruments import Registry, SymbolStore
 from actors.kernel.clock import Clock, SimulatedClock
-from actors.kernel.errors import ConfigurationError, brief, sole, unknown
+from actors.kernel.errors import ConfigurationError, brief, require_count, sole, unknown
 from actors.kernel.files import FilePath
 from actors.kernel.times import to_duration
 from actors.pipeline.sequencer import Patience
@@ -45,6 +45,7 @@ async def open_runtime(
     """
     if resync not in ("auto", "manual"):
         raise ConfigurationError(unknown("resync mode", resync, ("auto", "manual")))
+    require_count("gap_events", gap_events)
     listed = list(providers)
     feeds = _expand(each for each in listed if not isinstance(each, Venue))
     venues = _check_venues([each for each in listed if isinstance(each, Venue)], feeds)
