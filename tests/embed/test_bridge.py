@@ -334,4 +334,4 @@ def test_leaving_the_block_ends_other_threads_loops():
     ],
 )
 def test_the_bridges_offer_all_that_trio_does(original, mirror, left_out):
-    assert {name for name in dir(original) if name[0] != "_"} - set(dir(mirror)) == left_out
+    assert {name for name in dir(original) if name[0] != "_"} - {"clock", *dir(mirror)} == left_out

@@ -1,5 +1,7 @@
 """A replay's time waits for bots, and no bot can hang it."""
 
+import time
+
 import pytest
 import trio
 from msgspec.structs import replace
@@ -147,3 +149,60 @@ async def test_a_batched_replay_gives_the_same_events_through_gaps_and_resyncs(t
         "SequenceGap",
     ]
     assert [event.seq_provider for event in stepped if "Book" in event.type] == [5, 6, 8, 12, 13, 14]
+
+
+async def test_a_bot_that_sleeps_between_loops_loses_nothing_beside_another(capture):
+    async def pausing(consumer):
+        await breaks(consumer)
+        await consumer.clock.sleep(60)
+        await trio.sleep(0.2)
+        return await everything(consumer)
+
+    assert [len(got) for got in await run_bots(capture, pausing, everything, capacity=2)] == [90, 91]
+
+
+async def test_a_slow_starter_is_waited_for(capture):
+    got = []
+
+    async def slow(consumer):
+        await trio.sleep(0.2)
+        await consumer.subscribe(SYMBOL)
+        got.extend(await everything(consumer))
+        done.set()
+
+    done = trio.Event()
+    async with actors.open_runtime([Replay(capture)]) as runtime:
+        runtime.start_bot(slow, await runtime.consumer("slow"))
+        await everything(await runtime.consumer("quick"))
+        await done.wait()
+    assert len(got) == 91
+
+
+async def test_an_outside_call_may_outlast_the_patience_even_beside_a_timer(capture, monkeypatch):
+    monkeypatch.setattr(replay_clock, "PATIENCE_SECONDS", 0.01)
+
+    async def calling(consumer):
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(consumer.clock.sleep, 3600)
+            event = await consumer.receive()
+            await trio.sleep(0.2)
+            await trio.to_thread.run_sync(time.sleep, 0.2)
+            nursery.cancel_scope.cancel()
+        return consumer.clock.now() - event.ingest_ts
+
+    assert await run_bots(capture, calling) == [0]
+
+
+async def test_a_consumer_that_is_never_read_does_not_hang_the_replay(capture, monkeypatch):
+    monkeypatch.setattr(replay_clock, "PATIENCE_SECONDS", 0.05)
+
+    async def idle(consumer):
+        await done.wait()
+
+    async def reading(consumer):
+        got = await everything(consumer)
+        done.set()
+        return got
+
+    done = trio.Event()
+    assert len((await run_bots(capture, reading, idle, capacity=2))[0]) == 91

@@ -117,6 +117,19 @@ def test_a_bad_file_is_refused_with_file_place_and_cause(tmp_path, text, message
         Replay(saved(tmp_path, text.encode()))
 
 
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        (HEADER | {"capture": 2}, "capture format 2"),
+        (trade_row(999, 11) | {"provider": "binanse"}, "no header declares it"),
+    ],
+)
+def test_a_bad_row_further_on_is_never_skipped_in_silence(tmp_path, row, message):
+    events, _, error = replay(saved(tmp_path, (TEXT + json.dumps(row)).encode()))
+    assert len(events) == 31
+    assert f"line 33: {message}" in error
+
+
 def test_a_line_past_the_limit_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr("actors.providers.capture.MAX_LINE_BYTES", 2**20)
     assert "line 33: longer than the limit of 1 MiB" in replay(saved(tmp_path, TEXT.encode() + b"x" * 2**21))[2]

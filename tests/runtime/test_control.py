@@ -10,7 +10,9 @@ from tests.support.feeds import SYMBOL, quote, trade
 
 
 class Manual(Provider):
-    traits = Traits(types=["Trade", "BboQuote", "BookUpdate", "Heartbeat"], numbering={"Trade": "contiguous"})
+    traits = Traits(
+        types=["Trade", "BboQuote", "BookUpdate", "Heartbeat"], numbering={"Trade": "contiguous"}, first_seq=1
+    )
 
     def __init__(self, name="a"):
         self.name, self.requests = name, []
@@ -69,7 +71,8 @@ async def test_what_was_missed_while_unsubscribed_is_no_gap_and_no_old_book_is_s
         await consumer.subscribe(SYMBOL, ["a"])
         await venue.feed.emit(SYMBOL, trade(), seq=seq)
         await venue.feed.emit(SYMBOL, actors.BookSnapshot([(seq, 1)]))
-        assert [event.type for event in await waiting(consumer)] == ["Trade", "BookSnapshot"]
+        got = [(event.type, event.seq_provider) for event in await waiting(consumer)]
+        assert got == [("Trade", seq), ("BookSnapshot", min(seq, 2))]
         await consumer.unsubscribe(SYMBOL)
         await venue.feed.emit(SYMBOL, trade(), seq=seq + 1)  # Still under way.
 

@@ -82,7 +82,7 @@ class StandIn:
         self._clock.nudge()
 
     async def _hold_time(self) -> None:
-        turn = Reader(on_leave=lambda: None, task=trio.lowlevel.current_task())
+        turn = Reader(trio.lowlevel.current_task(), in_loop=True)
         self._clock.watch(turn)
         try:
             with trio.move_on_after(self._grace_seconds):

@@ -125,8 +125,8 @@ class EventStream(Stream[Event]):
         self._portal.post(self._leave)
 
     def _leave(self) -> None:
-        self._reading.reader.task = None
-        self._reading.reader.on_leave()
+        self._reading.reader.excused = True  # From here on, its stand-in holds a replay's time.
+        self._portal.runtime.clock.nudge()
 
     def _new_read(self, timeout: float | None) -> Call[Event | None]:
         self._slice_ends = 0.0

@@ -22,11 +22,25 @@ _WALL_CHECK_SECONDS = 10.0  # trio's timers stand still while the machine sleeps
 class Reader:
     """What a clock knows about a bot, so that a replay can wait for it."""
 
-    on_leave: Callable[[], None]
-    task: trio.lowlevel.Task | None = None  # Set while the bot works on what it was handed.
+    task: trio.lowlevel.Task | None = None  # The one that read last, or that is expected to read first.
     nursery_depth: int = 0
+    has_read: bool = False
+    in_loop: bool = False
     parked: bool = False  # Waiting to read.
+    excused: bool = False  # Not waited for until it reads again.
     waits_through_others: bool = False
+
+    def follow_current_task(self) -> None:
+        self.task = trio.lowlevel.current_task()
+        self.nursery_depth, self.excused = len(self.task.child_nurseries), False
+
+    @property
+    def task_has_ended(self) -> bool:
+        return self.task is None or getattr(self.task.coro, "cr_frame", True) is None
+
+    @property
+    def has_gone(self) -> bool:
+        return not self.parked and (self.task_has_ended or (self.excused and not self.in_loop))
 
 
 class Clock:

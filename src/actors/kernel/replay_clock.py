@@ -17,6 +17,7 @@ from actors.kernel.times import NEVER, nanoseconds
 _TIMER, _TURN = 0, 1
 _RECHECK_SECONDS = 0.05  # A task's end rings no bell.
 PATIENCE_SECONDS = 5.0  # Of real time, after which a bot that holds up other waiters is taken to depend on them.
+_OUTSIDE = ("trio._threads", "trio._socket", "trio._core._io", "trio._subprocess")
 
 _Timer = tuple[int, int, int, Callable[[], None]]
 
@@ -86,7 +87,7 @@ class ReplayClock(Clock):
         held_since = None
         while True:
             await wait_all_tasks_blocked()
-            working = [reader for reader in self._readers if reader.task and self._is_working(reader, reader.task)]
+            working = [reader for reader in self._readers if self._is_working(reader)]
             wanted = self._waiters or any(reader.parked for reader in self._readers)
             if wanted and not working and self._drivers and self._timers:
                 held_since = None
@@ -99,33 +100,32 @@ class ReplayClock(Clock):
             elif held_since is None:
                 held_since = trio.current_time()
             elif trio.current_time() - held_since > PATIENCE_SECONDS:
-                self._excuse(working)
+                for reader in working:
+                    self._excuse(reader)
             with trio.move_on_after(_RECHECK_SECONDS if working else float("inf")):
                 await self._bell.wait()
 
-    def _is_working(self, reader: Reader, task: Task) -> bool:
-        if getattr(task.coro, "cr_frame", True) is None:
-            reader.task = None
-            reader.on_leave()
+    def _is_working(self, reader: Reader) -> bool:
+        if reader.parked or reader.excused or reader.task is None or reader.task_has_ended:
             return False
-        if reader.waits_through_others and self._waiters:
+        if reader.waits_through_others and self._waiters and not _calls_out(reader.task):
             return False
-        return not self._is_waiting(task, reader.nursery_depth)
+        return not self._is_waiting(reader.task, reader.nursery_depth)
 
     def _is_waiting(self, task: Task, nursery_depth: int = 0) -> bool:
         """A task that has started others since it last read is waiting if they all are."""
-        if task in self._waiters:
+        if task in self._waiters or any(reader.parked and reader.task is task for reader in self._readers):
             return True
         children = [child for nursery in task.child_nurseries[nursery_depth:] for child in nursery.child_tasks]
         return bool(children) and all(self._is_waiting(child) for child in children)
 
-    def _excuse(self, working: list[Reader]) -> None:
-        for reader in working:
-            if self._waiters:
-                reader.waits_through_others = True
-            else:
-                reader.task = None
-                reader.on_leave()
+    def _excuse(self, reader: Reader) -> None:
+        """Only a bot that waits for other tasks can be waiting for the replay. An outside call may take its time."""
+        if not reader.has_read:
+            reader.excused = True
+        elif reader.task and not _calls_out(reader.task):
+            reader.excused = not reader.in_loop
+            reader.waits_through_others = reader.in_loop and bool(self._waiters)
 
     async def _wait_for(self, deadline: int, rank: int) -> None:
         bell = Bell()
@@ -158,3 +158,12 @@ class ReplayClock(Clock):
     def _unset(self, timer: _Timer, *, drives: bool) -> None:
         self._timers.discard(timer)
         self._drivers -= drives
+
+
+def _calls_out(task: Task) -> bool:
+    """Whether it waits for a thread, a socket or real time."""
+    for frame, _ in task.iter_await_frames():
+        module = frame.f_globals.get("__name__", "")
+        if module.startswith(_OUTSIDE) or (module, frame.f_code.co_name) == ("trio._timeouts", "sleep_until"):
+            return True
+    return False

@@ -33,6 +33,10 @@ class Intake:
         self._buffers: dict[str, StreamBuffer] = {}
         self._used_buffers: dict[Mailbox[Update | None], None] = {}
 
+    @property
+    def waiting(self) -> int:
+        return self._dispatcher.queued
+
     def offer(self, updates: list[Update], *, pause: bool = False) -> int:
         """Never waits, so follow it with `admitted`. See `Gate.admit` for `pause` and the result."""
         passed: list[Update] = []

@@ -35,9 +35,9 @@ class Outlet:
     lossless: bool = True
     max_stall: int | None = None
     on_overrun: Callable[[], None] = lambda: None
+    on_block: Callable[[], None] = lambda: None
     overflow: Overflow = attrs.field(factory=Overflow, init=False)
     isolated: bool = attrs.field(default=False, init=False)
-    deserted: bool = attrs.field(default=False, init=False)  # Its reader has left, so nobody should wait for it.
     closed: bool = attrs.field(default=False, init=False)
     _blocked_since: int | None = attrs.field(default=None, init=False)
     _stalled: int = attrs.field(default=0, init=False)
@@ -71,12 +71,7 @@ class Outlet:
         elif self.overflow.unfoldable and not self.blocks:
             self._blocked_since = now
             self._report(TelemetryType.BACKPRESSURE_TRIGGERED, events[-1], capacity=self.mailbox.capacity)
-            self.set_deserted(self.deserted, now)
-
-    def set_deserted(self, deserted: bool, now: int) -> None:
-        self.deserted = deserted
-        if deserted and self.blocks:
-            self.isolate(now)
+            self.on_block()
 
     def ring_when_clear(self, sender: Bell) -> None:
         self._senders[sender] = None

@@ -39,6 +39,7 @@ class Traits:
     first_seq: int | None = None  # The number every stream starts with, if that is known.
     numbers_restart: bool = False  # With each call of `run`.
     book: BookRules = attrs.Factory(BookRules)
+    silence: float | None = None  # Seconds without an update, in an open market, after which it has failed.
     on_demand: bool = True  # Sends only what is subscribed, so what was missed while unsubscribed is no gap.
     backlog: bool = False  # Can outrun any reader, so consumers are lossless by default.
     finite: bool = False  # Returning from `run` is its end, not a failure.

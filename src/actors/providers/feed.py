@@ -10,6 +10,7 @@ import trio
 from actors.instruments import Registry
 from actors.kernel.clock import Clock
 from actors.kernel.errors import ConfigurationError, InputError, brief, describe
+from actors.kernel.supervisor import Supervisor
 from actors.model.books import DepthChange
 from actors.model.events import PAYLOAD_OF, EventType, Payload
 from actors.model.fields import check_symbol
@@ -19,6 +20,7 @@ from actors.pipeline.intake import Intake
 from actors.pipeline.telemetry import Telemetry
 from actors.providers.demand import Demand, Request
 
+_LARGE_BATCH = 50
 _TYPE_OF: dict[type, EventType] = {payload: kind for kind, payload in PAYLOAD_OF.items()}
 _TYPE_OF[DepthChange] = EventType.BOOK_UPDATE
 
@@ -31,10 +33,12 @@ class Feed:
     clock: Clock
     registry: Registry
     telemetry: Telemetry
+    workers: Supervisor  # For a provider's own actors, which then show in the status tree. The provider runs it.
     _intake: Intake
     _demand: Demand
     _send_report: Callable[[Update], Awaitable[None]]
     _may_run_ahead: Callable[[], bool]
+    _beside_orders: bool
 
     @property
     def subscriptions(self) -> Mapping[str, tuple[EventType, ...]]:
@@ -77,7 +81,9 @@ class Feed:
     async def publish(self, updates: list[Update]) -> None:
         """Sends a batch of market data, and waits while the runtime is full. Cancelling the wait loses nothing."""
         self._intake.offer(updates)
-        await trio.lowlevel.checkpoint()
+        # A report takes three turns of the scheduler to reach its bot, and none should hold the next batch's decoding.
+        for _ in range(4 if self._beside_orders and self._intake.waiting >= _LARGE_BATCH else 1):
+            await trio.lowlevel.checkpoint()
         await self._intake.admitted()
 
     def publish_nowait(self, updates: list[Update]) -> None:

@@ -53,12 +53,17 @@ class Consumer(Trader):
     ) -> None:
         super().__init__(consumer_id, desk, reading)
         self.id = consumer_id
-        self.clock: Clock = services.clock
         self._table, self._control, self._hours = services.table, control, hours
         self._services, self._reading, self._close = services, reading, close
 
     def __repr__(self) -> str:
         return f"<Consumer {self.id!r}>"
+
+    @property
+    def clock(self) -> Clock:
+        """The runtime's time, chance and ids."""
+        self._reading.expect_current_task()
+        return self._services.clock
 
     @property
     def subscriptions(self) -> list[Subscription]:

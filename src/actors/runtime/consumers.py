@@ -8,6 +8,7 @@ import trio
 from actors.kernel.errors import ClosedError, InputError, brief
 from actors.kernel.mailbox import Mailbox
 from actors.kernel.supervisor import Child, Restart
+from actors.kernel.times import NEVER
 from actors.model.events import Event
 from actors.model.orders import ExecReport
 from actors.model.telemetry import TelemetryType
@@ -21,14 +22,14 @@ from actors.runtime.observing.lag import mailbox_age
 from actors.runtime.reading import ConsumerOverrunError, Reading
 from actors.runtime.services import Services
 
-ABSENCE_SECONDS = 1.0  # How long a lossless consumer may stay out of its loop before others stop waiting for it.
+ABSENCE_SECONDS = 1.0  # The least that others wait for a consumer whose bot has gone, in case another takes it up.
 
 
 @attrs.define(eq=False)
 class _Seat:
     reading: Reading
     is_bot: bool
-    absent: bool = False
+    is_watched: bool = False
 
 
 class Consumers:
@@ -51,8 +52,7 @@ class Consumers:
         manual: bool = False,
     ) -> Consumer:
         """A replay neither starts nor waits for a consumer that is not a bot, such as a paper venue's."""
-        if self._stopped:
-            raise ClosedError("the runtime has stopped")
+        self.require_running()
         if not isinstance(consumer_id, str) or not consumer_id:
             raise InputError(f"a consumer's id must be some text, not {brief(consumer_id)}")
         if consumer_id in self._seats:
@@ -61,9 +61,10 @@ class Consumers:
         outlet = Outlet(
             consumer_id, Mailbox(capacity), services.telemetry, services.notice_numbers, lossless, max_stall
         )
-        reading = Reading(outlet, self._clock, lambda: self._on_leave(consumer_id, seat))
+        reading = Reading(outlet, self._clock)
         seat = self._seats[consumer_id] = _Seat(reading, is_bot)
         outlet.on_overrun = partial(self._on_overrun, consumer_id, seat)
+        outlet.on_block = partial(self._on_block, consumer_id, seat)
         reading.on_return = partial(self._on_return, consumer_id, seat)
         self._control.outlets[consumer_id] = outlet
         self._desk.lanes.attach(consumer_id, reading, manual=manual)
@@ -73,6 +74,10 @@ class Consumers:
             reading.end(*self._ending)
         close = partial(self._close, consumer_id, seat)
         return Consumer(consumer_id, services, self._control, self._hours, self._desk, reading, close)
+
+    def require_running(self) -> None:
+        if self._stopped:
+            raise ClosedError("the runtime has stopped")
 
     def end(self, error: BaseException | None) -> None:
         self._ending = (error,)
@@ -126,30 +131,24 @@ class Consumers:
         seat.reading.end(ConsumerOverrunError(reason))
         self._close(consumer_id, seat)
 
-    def _on_leave(self, consumer_id: str, seat: _Seat) -> None:
-        self._clock.nudge()
-        outlet = seat.reading.outlet
-        waits_for_ever = outlet.lossless or outlet.max_stall is None
-        if waits_for_ever and not (outlet.closed or seat.reading.reader.parked or self._ending):
-            name = f"absence of {consumer_id}"
-            self.supervisor.remove(name)
-            self.supervisor.add(Child(name, partial(self._time_absence, seat, seat.reading.reads), Restart.TEMPORARY))
-
-    async def _time_absence(self, seat: _Seat, reads: int) -> None:
-        await trio.sleep(ABSENCE_SECONDS)  # Not on the runtime's clock, which may be waiting for this very consumer.
-        reader = seat.reading.reader
-        seat.absent = seat.reading.reads == reads and reader.task is None and not reader.parked
-        self._review()
-
     def _on_return(self, consumer_id: str, seat: _Seat) -> None:
         if not seat.reading.outlet.closed:
             self._desk.lanes.on_return(consumer_id)
-        if seat.absent:
-            seat.absent = False
-            self._review()
 
-    def _review(self) -> None:
-        """Waiting for an absent consumer costs nothing unless another is present."""
-        anyone_present = any(seat.is_bot and not seat.absent for seat in self._seats.values())
-        for seat in self._seats.values():
-            seat.reading.outlet.set_deserted(seat.absent and anyone_present, self._clock.now())
+    def _on_block(self, consumer_id: str, seat: _Seat) -> None:
+        if seat.is_bot and seat.reading.outlet.deadline == NEVER and not seat.is_watched:
+            seat.is_watched, name = True, f"absence of {consumer_id}"
+            self.supervisor.remove(name)
+            self.supervisor.add(Child(name, partial(self._watch_for_absence, seat), Restart.TEMPORARY))
+
+    async def _watch_for_absence(self, seat: _Seat) -> None:
+        """Senders wait without limit for this consumer. That must end if its bot has gone while others remain."""
+        reading, pause = seat.reading, ABSENCE_SECONDS
+        while reading.outlet.blocks:
+            reads = reading.reads
+            await trio.sleep(pause)  # Not on the runtime's clock, which may be waiting for this very consumer.
+            others = any(each.is_bot and not each.reading.reader.has_gone for each in self._seats.values())
+            if reading.outlet.blocks and reading.reads == reads and reading.reader.has_gone and others:
+                reading.outlet.isolate(self._clock.now())
+            pause = min(2 * pause, 8 * ABSENCE_SECONDS)
+        seat.is_watched = False

@@ -1,7 +1,6 @@
 """A consumer's reading end: its report lane first, then its mailbox."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from time import perf_counter
 
 import trio
@@ -21,19 +20,26 @@ class ConsumerOverrunError(ActorsError):
 
 
 class Reading:
-    def __init__(self, outlet: Outlet, clock: Clock, on_leave: Callable[[], None]) -> None:
+    def __init__(self, outlet: Outlet, clock: Clock) -> None:
         self.outlet = outlet
         self.lane = Mailbox[Event](LANE_CAPACITY, outlet.mailbox.bell)
-        self.reader = Reader(on_leave)
+        self.reader = Reader()
+        self.reader.follow_current_task()
         self.last: Event | None = None
-        self.reads = 0  # Of those that took the slow path, which every new loop does.
+        self.reads = 0  # Of those that took the slow path, which the first after any pause does.
         self.on_report: Callable[[Event], None] = lambda report: None
         self.awaits_reports: Callable[[], bool] = lambda: False
         self.on_return: Callable[[], None] = lambda: None
         self.slice_ends = 0.0
+        self._turn_ends = 0.0
         self._clock = clock
         self._ended = False
         self._error: BaseException | None = None
+
+    def expect_current_task(self) -> None:
+        """Until the first read, the task that last used the consumer is the one for a replay to wait for."""
+        if not self.reader.has_read and trio.lowlevel.in_trio_task():
+            self.reader.follow_current_task()
 
     def end(self, error: BaseException | None = None) -> None:
         """No more market data will come. `error` is raised once all that has come is read."""
@@ -45,13 +51,18 @@ class Reading:
         """Raises `StopAsyncIteration` at the end. Cancelling it takes nothing."""
         self.reads += 1
         self.on_return()
-        try:
-            await self._wait_for_event()
-        finally:
-            self.reader.parked = False
-            self.reader.task = task = trio.lowlevel.current_task()
-            self.reader.nursery_depth = len(task.child_nurseries)
-        self.slice_ends = perf_counter() + self._clock.slice_seconds if self._clock.slice_seconds else 0.0
+        reader = self.reader
+        reader.has_read = True
+        reader.follow_current_task()
+        if len(self.lane) and perf_counter() < self._turn_ends and not self.outlet.closed:
+            await trio.lowlevel.checkpoint_if_cancelled()  # A burst of reports does not queue behind market data.
+        else:
+            try:
+                await self._wait_for_event()
+            finally:
+                reader.parked = False
+            self._turn_ends = perf_counter() + self._clock.slice_seconds if self._clock.slice_seconds else 0.0
+        self.slice_ends = self._turn_ends
         if len(self.lane):
             self.lane.stage()
             self.last = report = self.lane.ready.popleft()
@@ -68,7 +79,6 @@ class Reading:
 
     async def _wait_for_event(self) -> None:
         mailbox, lane = self.outlet.mailbox, self.lane
-        self.reader.task = None
         self.make_room()
         if len(mailbox) or len(lane) or self._ended:
             mailbox.bell.ring()
@@ -89,13 +99,12 @@ class Reading:
 class Loop:
     """One `async for` over a consumer. Python drops it when the loop ends, however it ends, which tells us so."""
 
-    __slots__ = ("_lane", "_overflow", "_reading", "_ready", "_token")
+    __slots__ = ("_lane", "_overflow", "_reading", "_ready")
 
     def __init__(self, reading: Reading) -> None:
         self._reading = reading
         self._lane, self._ready, self._overflow = reading.lane, reading.outlet.mailbox.ready, reading.outlet.overflow
-        self._token = trio.lowlevel.current_trio_token()
-        reading.slice_ends = 0.0
+        reading.slice_ends, reading.reader.in_loop = 0.0, True
 
     def __aiter__(self) -> "Loop":
         return self
@@ -111,7 +120,4 @@ class Loop:
         return await reading.next()
 
     def __del__(self) -> None:
-        reading = self._reading
-        reading.reader.task = None
-        with suppress(trio.RunFinishedError):
-            self._token.run_sync_soon(reading.reader.on_leave)
+        self._reading.reader.in_loop = False

@@ -64,7 +64,9 @@ class Runtime:
         self._control = ControlBus(services, self._sources, self._desk.set_trading)
         self._consumers = Consumers(services, self._control, self._hours, self._desk)
         for provider in providers:
-            source = Source(provider, services, self._hours, self._consumers.send_report, self._may_run_ahead)
+            source = Source(
+                provider, services, self._hours, self._consumers.send_report, self._may_run_ahead, bool(venues)
+            )
             self._sources[provider.name] = source
             provider.prepare(source.feed)
         self._desk.connect(venues, partial(ProviderView, self._consumers, self._sources))
@@ -107,7 +109,7 @@ class Runtime:
             raise InputError(f'caps must be like Caps(position="2"), not {brief(caps)}')
         if lossless is None:
             lossless = any(source.traits.backlog for source in self._sources.values())
-        stall = None if max_stall is None else to_duration(max_stall)
+        stall = None if max_stall in (None, "never") else to_duration(max_stall or 0)
         consumer = self._consumers.open(
             consumer_id, capacity=capacity, max_stall=stall, lossless=lossless, manual=acknowledge == "manual"
         )
@@ -127,6 +129,7 @@ class Runtime:
         """
 
         async def run() -> None:
+            consumer._reading.expect_current_task()
             async with consumer:
                 await bot(consumer)
 
@@ -147,6 +150,7 @@ class Runtime:
 
     async def reset_book(self, symbol: str, provider: str) -> None:
         """Has the book start again from a new snapshot. With `resync="manual"`, nothing else thaws a frozen book."""
+        self._consumers.require_running()
         dispatcher = self._control.source(provider).dispatcher
         await dispatcher.ask(lambda dispatch, now: dispatch.reset_book(symbol, now)).wait()
 
@@ -167,6 +171,7 @@ class Runtime:
 
         A replay does this by itself. Call it when providers that never end have nothing more to send.
         """
+        self._consumers.require_running()
         await self._settle()
         for source in self._sources.values():
             await source.dispatcher.ask(lambda dispatch, now: dispatch.finish(now)).wait()

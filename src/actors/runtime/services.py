@@ -31,9 +31,9 @@ class Services:
     def supervisor(
         self, name: str, budget: Budget = NO_RESTARTS, strategy: Strategy = Strategy.ONE_FOR_ONE
     ) -> Supervisor:
-        return Supervisor(name, self.clock, strategy, budget, self._report)
+        return Supervisor(name, self.clock, strategy, budget, self.report)
 
-    def _report(self, failure: Failure) -> None:
+    def report(self, failure: Failure) -> None:
         restart_in = failure.restart_in and round(failure.restart_in, 3)
         self.telemetry.emit(
             TelemetryType.ACTOR_FAILED, actor=failure.actor, reason=describe(failure.error), restart_in=restart_in

@@ -7,14 +7,16 @@ from typing import cast
 import trio
 
 from actors.kernel.decimals import plain
-from actors.kernel.errors import OutageError, sole
-from actors.kernel.mailbox import Mailbox
-from actors.kernel.supervisor import Budget, Child, Restart
+from actors.kernel.errors import ConfigurationError, OutageError, sole
+from actors.kernel.mailbox import Bell, Mailbox
+from actors.kernel.supervisor import Budget, Child, Failure, Restart
+from actors.kernel.times import nanoseconds
 from actors.market.bars import BarBuilder
 from actors.market.flow import FlowWindow
 from actors.model.books import DepthIntegrity, DepthIntegrityKind
 from actors.model.events import EventType
 from actors.model.payloads import Trade, bar_size_name
+from actors.model.sessions import MarketStatus
 from actors.model.telemetry import TelemetryType
 from actors.model.updates import Numbering, Renumbered, Update
 from actors.pipeline.dispatch import Dispatch
@@ -32,6 +34,7 @@ from actors.runtime.services import Services
 
 PROVIDER_BUDGET = Budget(restarts=6, seconds=60)  # For bugs. Outages are not counted.
 _BOOK = EventType.BOOK_UPDATE
+_QUIET = (MarketStatus.CLOSED, MarketStatus.HALTED, MarketStatus.MAINTENANCE)
 
 
 class Source:
@@ -42,12 +45,14 @@ class Source:
         hours: MarketHours,
         send_report: Callable[[str, Update], Awaitable[None]],
         may_run_ahead: Callable[[], bool],
+        beside_orders: bool,
     ) -> None:
         self.provider, self.name, self.traits = provider, provider.name, provider.traits
         self.finished = trio.Event()
         self.error: BaseException | None = None  # What cut a finite provider short.
         self._services, self._hours = services, hours
         self._demand = Demand()
+        self._updates_at_failure: int | None = None
         self.backfills = Backfills(self.name, services)
         name, traits, clock, telemetry = self.name, self.traits, services.clock, services.telemetry
         inbox, buffers = Mailbox[Update](DISPATCH_CAPACITY), services.supervisor(f"{name} buffers")
@@ -55,10 +60,22 @@ class Source:
         self._intake.gate.relayed = traits.relayed
         self.dispatcher = Dispatcher(Dispatch(self._surroundings()), inbox, clock)
         report = partial(send_report, name)
-        self.feed = Feed(name, clock, services.registry, telemetry, self._intake, self._demand, report, may_run_ahead)
+        workers = services.supervisor(f"{name} workers")
+        self.feed = Feed(
+            name,
+            clock,
+            services.registry,
+            telemetry,
+            workers,
+            self._intake,
+            self._demand,
+            report,
+            may_run_ahead,
+            beside_orders,
+        )
         restart = Restart.TRANSIENT if traits.finite else Restart.PERMANENT
         stream = services.supervisor(f"{name} stream", PROVIDER_BUDGET)
-        stream.add(Child(f"provider {name}", self._run_provider, restart, provider.backoff))
+        stream.add(Child(f"provider {name}", self._run_provider, restart, provider.backoff, workers))
         self.supervisor = services.supervisor(f"source {name}")
         self.supervisor.add(Child(f"{name} dispatcher", self.dispatcher.run, depth=inbox.__len__))
         self.supervisor.add(buffers.as_child())
@@ -119,23 +136,46 @@ class Source:
                 await self.provider.run(self.feed)
             except Exception as error:  # Starting over would repeat its data. Consumers hear of it at the end.
                 self.error = sole(error)
+                if isinstance(self.error, ConfigurationError):
+                    raise
+                self._services.report(Failure(f"provider {self.name}", self.error, None))
             self.finished.set()
             return
         try:
-            await self.provider.run(self.feed)
-            raise OutageError(f"provider {self.name} ended its stream")
+            async with trio.open_nursery() as nursery:
+                if self.traits.silence:
+                    nursery.start_soon(self._watch_for_silence, nanoseconds(self.traits.silence))
+                await self.provider.run(self.feed)
+                raise OutageError(f"provider {self.name} ended its stream")
         except Exception:
             self._after_failure()
             raise
 
+    async def _watch_for_silence(self, limit: int) -> None:
+        """A provider that is held up by a slow consumer, or has nothing to send, is not silent."""
+        clock, counts = self._services.clock, self._services.telemetry.metrics.updates_total
+        heard, heard_at = counts[self.name], clock.now()
+        while clock.now() - heard_at < limit:
+            await clock.wait(Bell(), clock.now() + limit // 4 + 1)
+            if counts[self.name] != heard or self.dispatcher.inbox.overfull or not self._expects_data():
+                heard, heard_at = counts[self.name], clock.now()
+        raise OutageError(f"provider {self.name} has sent nothing for {self.traits.silence:g} s")
+
+    def _expects_data(self) -> bool:
+        now = self._services.clock.now()
+        return any(self._hours.state(self.name, symbol, now).status not in _QUIET for symbol in self._demand.wanted)
+
     def _after_failure(self) -> None:
-        """Books that could not show a gap by their numbers are now in doubt."""
+        """A book that would show a gap by its numbers may ride out one failure. Any other is now in doubt."""
         now, traits, gate = self._services.clock.now(), self.traits, self._intake.gate
         books_continue = traits.numbering.get(_BOOK) is Numbering.CONTIGUOUS and not traits.numbers_restart
-        self._services.telemetry.metrics.websocket_reconnects[self.name] += 1
+        metrics = self._services.telemetry.metrics
+        metrics.websocket_reconnects[self.name] += 1
+        is_still_down = metrics.updates_total[self.name] == self._updates_at_failure
         self._demand.start_over(keep_snapshots=books_continue)
-        if not books_continue:
+        if is_still_down or not books_continue:
             lost = DepthIntegrity(DepthIntegrityKind.STALE, "the provider stopped")
             self._intake.offer([Update(_BOOK, symbol, lost, now) for symbol in gate.symbols(_BOOK)])
         for kind in traits.numbering if traits.numbers_restart else ():
             self._intake.offer([Update(kind, symbol, Renumbered(), now) for symbol in gate.symbols(kind)])
+        self._updates_at_failure = metrics.updates_total[self.name]
