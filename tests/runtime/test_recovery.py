@@ -157,3 +157,12 @@ async def test_a_bad_argument_troubles_only_its_caller(autojump_clock, settings)
     for late in (runtime.finish(), runtime.reset_book(SYMBOL, "a")):
         with pytest.raises(actors.ClosedError):
             await late
+
+
+async def test_heartbeats_do_not_make_a_dead_feed_look_fresh(autojump_clock):
+    async with actors.open_runtime(
+        [Running(sending((None, trade()), *[(None, actors.Heartbeat("a"))] * 9))]
+    ) as runtime:
+        await (await runtime.consumer("bot")).subscribe(SYMBOL)
+        await trio.sleep(8.5)
+        assert runtime.status().lag["a"].silent_for == 8.5

@@ -6,12 +6,16 @@ import trio
 
 from actors.kernel.clock import Clock
 from actors.kernel.mailbox import Mailbox
-from actors.model.updates import Update
+from actors.model.books import DepthIntegrity
+from actors.model.payloads import Heartbeat, Integrity
+from actors.model.sessions import Session
+from actors.model.updates import Renumbered, Update
 from actors.pipeline.dispatch import Dispatch
 from actors.pipeline.outlet import Sender
 
 DISPATCH_CAPACITY = 2_000
 _COMMAND_CAPACITY = 100
+_OUR_OWN = frozenset({Heartbeat, DepthIntegrity, Integrity, Renumbered, Session})  # No sign that the venue is alive.
 
 Command = Callable[[Dispatch, int], None]
 
@@ -43,13 +47,19 @@ class Dispatcher:
                 self._serve_commands(now)
             if sender.held_until(now) is None:
                 if updates := self.inbox.take():
-                    self.newest = updates[-1]
+                    self._note_newest(updates)
                     dispatch.process(updates, now)
                 if not self.inbox.queued:
                     dispatch.expire(now)
                 self._send(now)
             held_until = sender.held_until(now)
             await self._clock.wait(self.inbox.bell, dispatch.deadline if held_until is None else held_until)
+
+    def _note_newest(self, updates: list[Update]) -> None:
+        for update in reversed(updates):
+            if type(update.payload) not in _OUR_OWN:
+                self.newest = update
+                return
 
     def _serve_commands(self, now: int) -> None:
         for command, after_data, done in self._commands.take():
