@@ -69,6 +69,11 @@ async def test_silence_is_a_fault_only_while_the_market_is_open(now, trips, monk
         assert (venue.connections > 1) == trips
 
 
+def restarts(actor):
+    own = {actor.name: actor.restarts} if actor.restarts else {}
+    return own | {name: count for child in actor.children for name, count in restarts(child).items()}
+
+
 @pytest.mark.parametrize("how", ["close", "abort"])
 async def test_a_hundred_drops_get_growing_delays_with_jitter_and_then_recovery(how):
     venue = BinanceStandIn("BTC-USDT")
@@ -78,6 +83,7 @@ async def test_a_hundred_drops_get_growing_delays_with_jitter_and_then_recovery(
         await bot.agrees("BTC-USDT")
         delays = [report["restart_in"] for report in bot.reports("actor.failed")]
         assert len(delays) == bot.runtime.metrics.websocket_reconnects["binance"] == 100
+        assert restarts(bot.runtime.status().tree) == {"connection 1 to binance": 100}
         assert delays[:6] == sorted(delays[:6])
         assert delays[0] <= 0.001
         assert all(0.008 <= delay <= 0.016 for delay in delays[5:])

@@ -12,7 +12,7 @@ from rich.tree import Tree
 from actors.cli.output import table, text
 from actors.kernel.decimals import plain
 from actors.kernel.supervisor import ActorStatus
-from actors.kernel.times import MILLISECOND, SECOND, format_time
+from actors.kernel.times import HOUR, MILLISECOND, SECOND, format_time
 from actors.model.books import BookSnapshot, BookUpdate, DepthIntegrity
 from actors.model.events import Event
 from actors.model.levels import Level
@@ -23,7 +23,7 @@ from actors.runtime.runtime import Status
 
 _TRADES_SHOWN = 8
 _NOTICES_SHOWN = 3
-_WORKERS_WITHOUT_MAILBOX = ("provider ", "session clock ")
+_WORKERS_WITHOUT_MAILBOX = ("provider ", "connection ", "session clock ")
 _SIDE_STYLES = {Side.BUY: "green", Side.SELL: "red"}
 _STATUS_STYLES = {ConnectionStatus.CONNECTED: "green", ConnectionStatus.RECONNECTING: "yellow"}
 
@@ -77,7 +77,7 @@ class Board:
         beside = Table.grid(padding=(0, 3))
         beside.add_row(trades, tree)
         lower = beside if width >= 110 else Group(trades, "", tree)
-        return Group(self._tops(), "", self._connections(metrics), *self._notices, "", lower)
+        return Group(self._tops(), "", self._connections(status, metrics), *self._notices, "", lower)
 
     def _on_heartbeat(self, beat: Heartbeat) -> None:
         self._heartbeats[beat.provider] = beat
@@ -99,14 +99,15 @@ class Board:
                 shown.add_row("", text("best"), *_top(bid, ask), "", text(note, "yellow"), style="bold")
         return shown
 
-    def _connections(self, metrics: Metrics) -> Table:
-        shown = _table("Venue", "State", ">Up", ">Updates", ">Reconnects", ">Resyncs", ">Gaps")
+    def _connections(self, status: Status, metrics: Metrics) -> Table:
+        shown = _table("Venue", "State", ">Up", ">Quiet", ">Updates", ">Reconnects", ">Resyncs", ">Gaps")
         counters = metrics.updates_total, metrics.websocket_reconnects, metrics.book_resyncs_total
         for provider, beat in self._heartbeats.items():
             minutes, seconds = divmod(beat.uptime_seconds, 60)
             counts = [text(f"{counter[provider]:,}") for counter in (*counters, metrics.sequence_gaps_total)]
             state = text(beat.status, _STATUS_STYLES.get(beat.status, "red"))
-            shown.add_row(text(provider), state, text(f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"), *counts)
+            up, quiet = text(f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"), status.lag[provider].silent_for
+            shown.add_row(text(provider), state, up, text("" if quiet is None else f"{quiet:,.0f} s"), *counts)
         return shown
 
     def _last_trades(self) -> Table:
@@ -121,7 +122,7 @@ class Board:
 
 def _table(*columns: str) -> Table:
     made = table(*columns)
-    made.show_edge = False
+    made.show_edge, made.padding = False, (0, 1, 0, 0)  # Tight, so that no number breaks at 80 columns.
     return made
 
 
@@ -148,7 +149,9 @@ def _number(value: Decimal) -> str:
 def _lag(lag: int | None) -> str:
     if lag is None:
         return ""
-    return f"{lag / MILLISECOND:.0f} ms" if abs(lag) < 10 * SECOND else f"{lag // SECOND:,} s"
+    if abs(lag) < 10 * SECOND:
+        return f"{lag / MILLISECOND:.0f} ms"
+    return f"{lag // SECOND} s" if abs(lag) < HOUR else f"{lag // HOUR} h"
 
 
 def _clock_time(time: int) -> str:

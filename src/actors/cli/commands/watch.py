@@ -37,6 +37,7 @@ app = typer.Typer()
 
 _REDRAW_SECONDS = 0.25
 _FLUSH_SECONDS = 0.05
+_START_SECONDS = 15.0  # What even a short --for allows for loading a venue's symbols.
 _WORTH_SHOWING = (TelemetryType.ACTOR_FAILED, TelemetryType.PROVIDER_NOTICE, TelemetryType.FRAME_UNDECODABLE)
 
 
@@ -92,8 +93,9 @@ class _Watch:
     _as_json: bool
     _relayed: "Sequence[RedisFeed]" = ()
     _board: Board = attrs.Factory(Board)
-    _failures: dict[str, str] = attrs.Factory(dict)  # The last of each provider that has never connected.
+    _failures: dict[str, str] = attrs.Factory(dict)  # The last of each provider. They count if it never connected.
     _connected: set[str] = attrs.Factory(set)
+    _has_view: bool = False
 
     async def run(self) -> None:
         async with open_runtime(self._providers) as runtime, trio.open_nursery() as nursery:
@@ -109,15 +111,23 @@ class _Watch:
         if self._relayed and unheard:
             raise UnknownSymbolError(f"no gateway has published {', '.join(unheard)}")
 
+    async def _refusals(self) -> dict[tuple[str, str], str]:
+        """Why a symbol cannot be had from a provider, for each such pair."""
+        refusals, patience = {}, max(self._seconds, _START_SECONDS)
+        for provider in self._live_providers():
+            with trio.move_on_after(patience) as listing:
+                for symbol in self._symbols:
+                    try:
+                        await provider.listing(symbol)
+                    except UnknownSymbolError as error:
+                        refusals[symbol, provider.name] = str(error)
+            if listing.cancelled_caught:
+                raise OutageError(f"{provider.name} did not list its symbols in {patience:g} s")
+        return refusals
+
     async def _subscribe(self, runtime: Runtime, consumer: Consumer) -> None:
         """All symbols are checked first, so that nothing starts to flow before a refusal."""
-        refusals: dict[tuple[str, str], str] = {}
-        for provider in self._live_providers():
-            for symbol in self._symbols:
-                try:
-                    await provider.listing(symbol)
-                except UnknownSymbolError as error:
-                    refusals[symbol, provider.name] = str(error)
+        refusals = await self._refusals()
         names = runtime.providers
         listing = {symbol: [name for name in names if (symbol, name) not in refusals] for symbol in self._symbols}
         used = {name for found in listing.values() for name in found}
@@ -133,10 +143,16 @@ class _Watch:
 
     async def _stop_when_due(self, runtime: Runtime) -> None:
         """All that was received is still shown, so the output and a recording end at the same event."""
-        with trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM) as signals, trio.move_on_after(self._seconds):
+        with (
+            trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM) as signals,
+            trio.move_on_after(self._seconds) as timer,
+        ):
             await anext(signals)
         for provider in self._live_providers():
             provider.hang_up()
+            if timer.cancelled_caught:
+                late = f"{provider.name} did not connect in {self._seconds:g} s; check the network and the URL"
+                self._failures.setdefault(provider.name, late)
         for feed in self._relayed:
             feed.hang_up()
         await runtime.finish()
@@ -150,7 +166,7 @@ class _Watch:
 
     async def _show(self, runtime: Runtime, consumer: Consumer) -> None:
         """Off a terminal, only the last picture is printed."""
-        screen = console()
+        screen, self._has_view = console(), True
         with Live(console=screen, auto_refresh=False, vertical_overflow="crop") as live:
 
             def redraw() -> None:
@@ -174,10 +190,10 @@ class _Watch:
                     self._failures[provider] = reason
 
     def _notify(self, time: int, message: str) -> None:
-        if self._as_json:
-            console(stderr=True).print(text(f"warning: {message}", "yellow"), soft_wrap=True)
-        else:
+        if self._has_view:
             self._board.add_notice(time, message)
+        else:
+            console(stderr=True).print(text(f"warning: {message}", "yellow"), soft_wrap=True)
 
 
 async def _read(consumer: Consumer, take: Callable[[Event], object], show: Callable[[], None], every: float) -> None:

@@ -10,7 +10,7 @@ import trio
 
 from actors.kernel.backoff import Backoff
 from actors.kernel.errors import describe
-from actors.kernel.supervisor import Child, Failure, Restart, Supervisor
+from actors.kernel.supervisor import Budget, Child, Failure, Restart
 from actors.model.events import EventType
 from actors.model.telemetry import TelemetryType
 from actors.providers.live.dialect import Dialect, Listing, Stream
@@ -28,7 +28,8 @@ class Switchboard:
     ) -> None:
         self._dialect, self._wire, self._endpoint, self._resync = dialect, wire, endpoint, resync
         self._backoff, self._silence, self._feed = backoff, silence, wire.feed
-        self._supervisor = Supervisor(f"{endpoint.venue} connections", self._feed.clock, report=self._report)
+        self._supervisor = self._feed.workers
+        self._supervisor.budget, self._supervisor.report = Budget(), self._report
         self._links: list[Link] = []
         self._link_numbers = count(1)
         self._link_of: dict[Stream, Link] = {}
@@ -105,11 +106,12 @@ class Switchboard:
         endpoint = attrs.evolve(self._endpoint, url=self._dialect.socket_url(self._endpoint.url, route))
         link = Link(route, endpoint, self._dialect, self._wire, self._resync, self._on_change, self._silence)
         self._links.append(link)
-        name = f"{endpoint.venue} connection {next(self._link_numbers)}"
+        name = f"connection {next(self._link_numbers)} to {endpoint.venue}"
         self._supervisor.add(Child(name, link.run, Restart.TRANSIENT, self._backoff))
         return link
 
     def _report(self, failure: Failure) -> None:
+        """As the runtime would, but it names the provider."""
         restart_in = failure.restart_in and round(failure.restart_in, 3)
         details = {"actor": failure.actor, "reason": describe(failure.error), "restart_in": restart_in}
         self._feed.telemetry.emit(TelemetryType.ACTOR_FAILED, None, provider=self._feed.name, **details)
