@@ -24,7 +24,7 @@ from actors.runtime.runtime import Runtime
 
 DEFAULT_CAP = 100_000
 _RECORDING_RETRIES = 20  # About half a minute. A live gateway never gives up.
-_FAREWELL_SECONDS = 1.0
+_FAREWELL_SECONDS = 3.0
 
 
 class Gateway:
@@ -69,7 +69,7 @@ class Gateway:
     async def run(self, runtime: Runtime, *, task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED) -> None:
         """Serves until cancelled, or until the runtime's events have ended and Redis has them all.
 
-        It counts as started once its symbols are subscribed.
+        It counts as started once its symbols are subscribed and listed in Redis.
         """
         for provider in self._symbols:
             if provider not in runtime.providers:
@@ -110,37 +110,34 @@ class Gateway:
     async def _serve(
         self, runtime: Runtime, accounts: list[Account], faults: list[BaseException], status: trio.TaskStatus[None]
     ) -> None:
-        async with AsyncExitStack() as consumers, trio.open_nursery() as trading:
+        async with AsyncExitStack() as stack:
+            consumers = {}
+            for name in self._symbols:
+                consumers[name] = await stack.enter_async_context(await runtime.consumer(f"gateway:{name}"))
+                await self._subscribe(runtime, name, consumers[name])
+            trading = await stack.enter_async_context(trio.open_nursery())
             async with trio.open_nursery() as publishing:
-                feeds = []
-                for name, publisher in self._publishers.items():
-                    ready = trio.Event()
-                    work = partial(publisher.publish, symbols=self._symbols[name], on_ready=ready.set)
+                for name, consumer in consumers.items():
+                    symbols, ready = list(dict.fromkeys(it.symbol for it in consumer.subscriptions)), trio.Event()
+                    work = partial(self._publishers[name].publish, symbols=symbols, on_ready=ready.set)
                     publishing.start_soon(self._persist, runtime, f"gateway {name}", work)
                     await ready.wait()
-                    consumer = await consumers.enter_async_context(await runtime.consumer(f"gateway:{name}"))
-                    feeds.append((name, consumer))
-                for name, consumer in feeds:  # All before the first read, which starts a replay.
-                    await self._subscribe(runtime, name, consumer)
-                for name, consumer in feeds:
+                for name, consumer in consumers.items():  # Only now, since the first read starts a replay.
                     publishing.start_soon(_collect, self._publishers[name], consumer, faults)
                 for name, account in zip(self._trade, accounts, strict=True):
                     await account.open(trading)
-                    trading.start_soon(
-                        self._persist, runtime, f"gateway {name} orders", partial(account.serve, self._server)
-                    )
+                    serve = partial(account.serve, self._server)
+                    trading.start_soon(self._persist, runtime, f"gateway {name} orders", serve)
                 status.started()
-            if feeds:
+            if consumers:
                 trading.cancel_scope.cancel()
 
     async def _subscribe(self, runtime: Runtime, provider: str, consumer: Consumer) -> None:
-        source = runtime._sources[provider]
-        types = [kind for kind in self._types if source.offers(kind) or kind is EventType.SESSION] or self._types
-        if types and source.offers(EventType.HEARTBEAT):
+        types = self._types
+        if types and runtime._sources[provider].offers(EventType.HEARTBEAT):
             types = [*types, EventType.HEARTBEAT]
         for symbol in self._symbols[provider]:
             await consumer.subscribe(symbol, [provider], types)
-        self._publishers[provider].relist()
 
     async def _persist(self, runtime: Runtime, name: str, work: Callable[[Redis], Awaitable[None]]) -> None:
         """As a supervisor would, but in real time, which a replay's clock does not follow."""

@@ -1,5 +1,7 @@
 """Watches the pulses of the gateways that a reader depends on, and turns them into `Heartbeat` events."""
 
+from itertools import count
+
 from actors.cluster.connection import Redis, command
 from actors.cluster.keys import Keys
 from actors.cluster.presence import Pulse, decode_pulse
@@ -25,6 +27,7 @@ class Monitor:
         self._keys, self._feed, self._reader = keys, feed, reader
         self._status, self._told_at = _CONNECTED, 0
         self._unreadable: dict[str, None] = {}
+        self._numbers = count(1)
 
     async def run(self, redis: Redis) -> None:
         while True:
@@ -61,13 +64,14 @@ class Monitor:
         feed, track = self._feed, following.track
         if pulse:
             if following.is_orphaned:
-                following.is_orphaned, following.wants_state = False, True
+                following.is_orphaned = following.is_reported = False
+                following.wants_state = not track.has_book
             return []
         if not following.is_idle:
             return []
         reason = f"the gateway of {feed.name} {track.symbol} has lost its heartbeat"
-        if not following.is_orphaned:
-            following.is_orphaned = True
+        if not following.is_reported:
+            following.is_orphaned = following.is_reported = True
             feed.telemetry.emit(
                 TelemetryType.PROVIDER_DISCONNECTED, provider=feed.name, symbol=track.symbol, reason=reason
             )
@@ -86,4 +90,4 @@ class Monitor:
         feed, self._status, self._told_at = self._feed, status, now
         processed = feed.telemetry.metrics.updates_total[feed.name]
         beat = Heartbeat(feed.name, status, uptime, len(feed.subscriptions), processed, now)
-        return Update(EventType.HEARTBEAT, EVERY_SYMBOL, beat, now, seq=now // SECOND)
+        return Update(EventType.HEARTBEAT, EVERY_SYMBOL, beat, now, seq=next(self._numbers))

@@ -1,5 +1,6 @@
 """A gateway's account, as a venue."""
 
+import math
 from contextlib import suppress
 
 import trio
@@ -10,7 +11,7 @@ from actors.cluster.messages import Delivered, Hello, Request, decode_answer, en
 from actors.cluster.mirror import Mirror
 from actors.cluster.wire import BODY, MalformedError, pack, report_malformed
 from actors.kernel.clock import Clock
-from actors.kernel.errors import ConfigurationError, OutageError, brief
+from actors.kernel.errors import ActorsError, ConfigurationError, brief
 from actors.kernel.times import SECOND, to_duration
 from actors.providers.execution import Link, Timing, Venue
 from actors.runtime.links import VenueLink
@@ -18,7 +19,7 @@ from actors.runtime.links import VenueLink
 _TICK_SECONDS = 0.02
 _BLOCK_SECONDS = 0.1  # Also how long a new consumer may wait to be listened for.
 _GREET_AGAIN_AFTER = 5 * SECOND
-_FAREWELL_SECONDS = 1.0
+_FAREWELL_SECONDS = 3.0
 _READ_COUNT = 256
 _MAX_ID_LENGTH = 256
 
@@ -67,9 +68,9 @@ class RedisOrders(Venue):
                 nursery.start_soon(self._listen, redis)
                 nursery.start_soon(self._keep_in_touch, redis)
                 await self._carry_out(link, redis)
-        except trio.Cancelled:
-            await self._say_farewell()
-            raise
+        finally:
+            if trio.current_effective_deadline() == -math.inf:  # The runtime is stopping.
+                await self._say_farewell()
 
     def _mirror(self, consumer_id: str) -> Mirror:
         if consumer_id not in self._mirrors:
@@ -127,7 +128,7 @@ class RedisOrders(Venue):
 
     async def _say_farewell(self) -> None:
         """So that the next life of a bot that ended in good order gets no report again."""
-        with trio.move_on_after(_FAREWELL_SECONDS, shield=True), suppress(OutageError):
+        with trio.move_on_after(_FAREWELL_SECONDS, shield=True), suppress(ActorsError):
             async with self._server.connect() as redis:
                 await self._acknowledge(redis)
 

@@ -36,7 +36,7 @@ class Publisher:
         self._venue = Heartbeat(keys.provider)
         self._pulses, self._started_at = 0, trio.current_time()
         self._pulse_key = keys.pulse(run)
-        self._has_ended = self._is_finished = self._wants_relisting = False
+        self._has_ended = self._is_finished = False
         self._arrived, self._taken = Bell(), Bell()
 
     async def collect(self, consumer: Consumer) -> None:
@@ -63,10 +63,7 @@ class Publisher:
             await self._claim(redis, list(dict.fromkeys([*symbols, *self._writers])))
             await self._send(redis)
             on_ready()
-            while self._waiting or self._wants_relisting or not self._has_ended:
-                if self._wants_relisting:
-                    self._wants_relisting = False
-                    await self._list(redis, symbols)
+            while self._waiting or not self._has_ended:
                 await self._draft(redis)
                 await self._send(redis)
                 if not (self._waiting or self._has_ended):
@@ -75,11 +72,6 @@ class Publisher:
         if self._runtime.clock.virtual:
             await redis.call("SET", self._pulse_key, pack(Pulse(self._pulses, is_recording=True, finished=True)))
             self._is_finished = True
-
-    def relist(self) -> None:
-        """A live provider knows a symbol's rules only once it has been subscribed."""
-        self._wants_relisting = True
-        self._arrived.ring()
 
     async def withdraw(self, redis: Redis) -> None:
         if self._pulses and not self._is_finished:
@@ -109,7 +101,8 @@ class Publisher:
             if (start := self._writers[symbol].confirm(draft, entry_id))
         }
         self._unconfirmed = []
-        await redis.run([command("XTRIM", keys[symbol], "MINID", start) for symbol, start in starts.items()])
+        if starts:
+            await redis.run([command("XTRIM", keys[symbol], "MINID", start) for symbol, start in starts.items()])
 
     async def _claim(self, redis: Redis, symbols: list[str]) -> None:
         """Lists the symbols as this run's, and starts each stream anew with a keyframe."""

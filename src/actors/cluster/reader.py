@@ -37,6 +37,7 @@ class Following:
     is_joining: bool = True
     is_idle: bool = False  # The last read found nothing new.
     is_orphaned: bool = False  # Its gateway has fallen silent.
+    is_reported: bool = False  # And telemetry has said so.
 
 
 class Reader:

@@ -12,7 +12,7 @@ from actors.model.books import BookSnapshot
 from actors.model.events import Event
 
 MAX_BATCH = 500
-_KEYFRAME_EVERY = 2_000  # Events. A book with more levels waits for as many, so keyframes never outweigh the rest.
+_KEYFRAME_EVERY = 4_000  # Events. A book with more levels waits for as many, so keyframes never outweigh the rest.
 _TYPE_AND_SEQ = attrgetter("type", "seq_provider")
 
 
