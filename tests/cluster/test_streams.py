@@ -1,0 +1,146 @@
+"""The writer and the reader's track, joined in memory by a list that loses and repeats entries."""
+
+from collections import Counter
+from contextlib import suppress
+from decimal import Decimal
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from msgspec.structs import replace
+
+import actors
+from actors.cluster import messages, presence
+from actors.cluster.batches import CARRIED_TYPES, decode_batch, encode_batch
+from actors.cluster.track import Track
+from actors.cluster.wire import BODY, MalformedError, pack
+from actors.cluster.writer import Writer
+from actors.testing import strategies
+from tests.cluster.helpers import bids_after, delta, snapshot
+from tests.support.feeds import SYMBOL, event, quote, trade
+
+FROZEN = actors.DepthIntegrity(actors.DepthIntegrityKind.CHECKSUM)
+
+
+def fields_of(draft):
+    return dict(zip(draft.fields[::2], draft.fields[1::2], strict=True))
+
+
+def new_track(faults=None):
+    return Track(SYMBOL, lambda entry_id, error: faults.append(error), lambda gap: None)
+
+
+@st.composite
+def histories(draw):
+    """Batches of events as a runtime emits them, numbered in one count."""
+    batches, seq, has_book = [], 0, False
+    for kinds in draw(st.lists(st.lists(st.integers(0, 9), min_size=1, max_size=4), min_size=8, max_size=30)):
+        batches.append([])
+        for kind in kinds:
+            seq += 1
+            if kind < 3:
+                payload = trade()
+            elif kind == 3:
+                payload, has_book = FROZEN, False
+            elif kind == 4 or not has_book:
+                payload, has_book = snapshot(seq), True
+            else:
+                payload = delta(draw(st.integers(1, 6)), draw(st.integers(0, 2)))
+            batches[-1].append(event(payload, seq))
+    return batches
+
+
+@given(histories(), st.data())
+def test_whatever_is_lost_or_repeated_the_book_is_right_and_the_count_exact(batches, data):
+    writer, track, got, sent = Writer("run", cap=20), new_track(), [], []
+    for index, batch in enumerate(batches):
+        [draft], sent = writer.write(batch), sent + batch
+        copies = data.draw(st.sampled_from([1, 1, 1, 0, 2]))
+        if not copies:
+            continue
+        got += track.take([(b"%d-0" % index, fields_of(draft))] * copies, now=0)
+        assert bids_after(got) in (None, bids_after(sent))
+        if draft.has_keyframe:
+            assert bids_after(got) == bids_after(sent)
+        reported = Counter()
+        for gap in (update.payload for update in got if isinstance(update.payload, actors.Integrity)):
+            reported[gap.stream] += gap.count
+        for kind in ("Trade", "DepthIntegrity"):
+            numbers = [update.seq for update in got if update.type == kind and update.seq is not None]
+            assert numbers == sorted(set(numbers))
+            assert len(numbers) + reported[kind] == sum(each.type == kind for each in sent)
+
+
+@given(histories(), st.integers(4, 30))
+def test_a_cut_stream_keeps_its_cap_and_starts_with_the_book(batches, cap):
+    writer, stream, sent = Writer("run", cap), [], []
+    for index, batch in enumerate(batches):
+        [draft], entry_id = writer.write(batch), b"%03d-0" % index
+        stream.append((entry_id, fields_of(draft)))
+        sent += batch
+        start = writer.confirm(draft, entry_id) or b""
+        stream = [entry for entry in stream if entry[0] >= start]
+        held = sum(len(decode_batch(SYMBOL, fields).updates) for _, fields in stream)
+        assert min(cap, len(sent)) <= held <= cap + cap // 4 + 10
+    assert bids_after(new_track().take(stream, now=0)) == bids_after(sent)
+
+
+@given(strategies.events().filter(lambda each: each.type in CARRIED_TYPES))
+def test_every_carried_event_survives_the_wire(sent):
+    [update] = decode_batch(sent.symbol, {BODY: encode_batch("run", "run", {}, [sent])}).updates
+    payload = sent.payload
+    if sent.type in ("BookSnapshot", "BookUpdate"):  # The reader's own book gives these.
+        payload = replace(payload, best_bid=None, best_ask=None)
+    assert (update.type, update.payload) == (sent.type, payload)
+    assert (update.seq, update.ingest_ts) == (sent.seq_provider, sent.ingest_ts)
+
+
+def test_numbers_are_plain_text_on_the_wire():
+    tiny = actors.Trade(Decimal("1E-8"), Decimal("1E+3"))
+    assert b"\xaa0.00000001\xa41000" in encode_batch("run", "run", {}, [event(tiny, 1)])
+
+
+def test_a_newer_version_is_named():
+    with pytest.raises(MalformedError, match="version 2; this release reads 1"):
+        decode_batch(SYMBOL, {BODY: b"\x02" + encode_batch("run", "run", {}, [])[1:]})
+
+
+def damaged(data, message):
+    start = data.draw(st.integers(0, len(message)))
+    return message[:start] + data.draw(st.binary(max_size=4)) + message[start + data.draw(st.integers(0, 4)) :]
+
+
+@given(st.data())
+def test_a_damaged_entry_is_reported_or_read(data):
+    writer, faults = Writer("run", cap=1000), []
+    writer.write([event(snapshot(), 1)])
+    [draft] = writer.write([event(payload, 2) for payload in (trade(), quote(), delta(5), FROZEN)])
+    for whole in (fields_of(draft), fields_of(writer.keyframe())):
+        for _ in range(10):
+            entries = [(b"1-0", {name: damaged(data, value) for name, value in whole.items()})]
+            new_track(faults).take(entries, now=0)
+            new_track(faults).rejoin(entries, now=0)
+    assert all(type(fault) is MalformedError for fault in faults)
+
+
+@given(st.data())
+def test_damaged_messages_raise_only_our_error(data):
+    report = messages.Report(1, "w", SYMBOL, {"state": "ACK"})
+    for decode, message in [
+        (messages.decode_request, messages.Instruct("bot", "w", {"side": "Buy"}, 1, True, False, None)),
+        (messages.decode_answer, messages.Statement("s", 1, [report], [], {SYMBOL: "1"})),
+        (messages.decode_switch, messages.Switch(False, "bot")),
+        (lambda fields: presence.decode_pulse(fields[BODY]), presence.Pulse(1)),
+        (lambda fields: presence.decode_listing(fields[BODY]), presence.Listing("run", {"venue": "a"})),
+    ]:
+        assert decode({BODY: pack(message)}) == message
+        with suppress(MalformedError):
+            assert isinstance(decode({BODY: damaged(data, pack(message))}), type(message))
+
+
+def test_a_keyframe_follows_a_price_that_is_spelt_in_two_ways():
+    writer = Writer("run", cap=1000)
+    changes = [delta("5.0", 1), delta("5.00", 2), delta("5.0", 0), delta("6.0", 0), delta("6", 3)]
+    sent = [event(payload, seq) for seq, payload in enumerate([snapshot(), *changes], 1)]
+    writer.write(sent)
+    assert bids_after(new_track().take([(b"1-0", fields_of(writer.keyframe()))], now=0)) == {99: 1, 6: 3}
