@@ -16,9 +16,9 @@ from tests.benchmarks.support.frames import CAPTURES, Preloaded, load_rows
 from tests.support.redis import running_redis
 
 PATH = CAPTURES / "binance-btcusdt.jsonl.gz"
-SYMBOL = "BTC-USDT"
 EVENTS = 41_247
 PACED_EVENTS, PACED_GAP_SECONDS = 1_500, 0.004
+WIDE_SYMBOLS, WIDE_STEPS, WIDE_GAP_SECONDS = [f"S{number}-USDT" for number in range(200)], 50, 0.2
 ROUNDS = 5
 
 
@@ -40,18 +40,43 @@ class Paced(Preloaded):
             await feed.publish(updates)
 
 
+class Wide(Preloaded):
+    """Many quiet symbols: they share the wake-ups, but each event is an entry of its own."""
+
+    def __init__(self, instruments, rows):
+        super().__init__(instruments, [row for row in rows[:500] if row.ws and "bookTicker" in row.ws][:WIDE_STEPS])
+        self.symbols = WIDE_SYMBOLS
+
+    async def run(self, feed):
+        decoder = decoder_for(self.name)()
+        for symbol in self.symbols:
+            decoder.add_instrument({"symbol": symbol, "raw_symbol": symbol.replace("-", "")})
+        while len(feed.subscriptions) < len(self.symbols):
+            await feed.requests()
+        for row in self.rows:
+            await trio.sleep(WIDE_GAP_SECONDS)
+            updates, now = [], feed.clock.now()
+            for symbol in self.symbols:
+                decoder.frame(row.ws.replace("BTCUSDT", symbol.replace("-", "")), now, 0, updates)
+            await feed.publish(updates)
+
+
+COUNTS = {Preloaded: EVENTS, Paced: PACED_EVENTS, Wide: len(WIDE_SYMBOLS) * WIDE_STEPS}
+
+
 class Measured(NamedTuple):
     wall: float
     cpu: float
     latencies: list
 
 
-async def consume(provider, count, start=lambda: None):
+async def consume(provider, symbols, count, start=lambda: None):
     latencies, is_paced = [], count == PACED_EVENTS
     gc.collect()
     async with actors.open_runtime([provider]) as runtime:
         consumer = await runtime.consumer("bot", lossless=True)
-        await consumer.subscribe(SYMBOL, types=["BookUpdate", "Trade", "BboQuote"])
+        for symbol in symbols:
+            await consumer.subscribe(symbol, types=["BookUpdate", "Trade", "BboQuote"])
         start()
         wall, cpu = time.perf_counter(), time.process_time()
         async for event in consumer:
@@ -69,14 +94,14 @@ def serve(pipe):
 
     async def publish(provider, url):
         async with actors.open_runtime([provider]) as runtime:
-            await Gateway(url, {"binance": [SYMBOL]}).run(runtime)
+            await Gateway(url, {"binance": provider.symbols}).run(runtime)
 
     frames = load_rows(PATH)
     pipe.send("ready")
     while job := pipe.recv():
         kind, url = job
         cpu = time.process_time()
-        trio.run(publish, {"flood": Preloaded, "paced": Paced}[kind](*frames), url)
+        trio.run(publish, kind(*frames), url)
         pipe.send(time.process_time() - cpu)
         gc.collect()
 
@@ -96,13 +121,14 @@ class Round:
 
 
 def one_round(kind, frames, redis, pipe):
-    provider, count = (Preloaded, EVENTS) if kind == "flood" else (Paced, PACED_EVENTS)
-    alone = trio.run(consume, provider(*frames), count)
+    provider, count = kind(*frames), COUNTS[kind]
+    alone = trio.run(consume, provider, provider.symbols, count)
     url, before = redis.fresh_url(), redis_cpu(redis)
-    bot = trio.run(consume, RedisFeed(url, "binance"), count, lambda: pipe.send((kind, url)))
+    bot = trio.run(consume, RedisFeed(url, "binance"), provider.symbols, count, lambda: pipe.send((kind, url)))
     gateway_cpu, spent = pipe.recv(), redis_cpu(redis) - before
-    [key] = redis.ask("KEYS", f"{url.rpartition('=')[2]}:*:events:*")
-    return Round(alone, bot, gateway_cpu, spent, int(redis.ask("MEMORY", "USAGE", key, "SAMPLES", 0)[0]))
+    keys = redis.ask("KEYS", f"{url.rpartition('=')[2]}:*:events:*")
+    size = int(redis.ask("MEMORY", "USAGE", keys[0], "SAMPLES", 0)[0])
+    return Round(alone, bot, gateway_cpu, spent, size * len(keys))
 
 
 def show_costs(rounds, count):
@@ -123,8 +149,8 @@ def main():
     gateway.start()
     pipe.recv()
     with running_redis() as redis:
-        floods = [one_round("flood", frames, redis, pipe) for _ in range(ROUNDS)]
-        paced = one_round("paced", frames, redis, pipe)
+        floods = [one_round(Preloaded, frames, redis, pipe) for _ in range(ROUNDS)]
+        paced, wide = (one_round(kind, frames, redis, pipe) for kind in (Paced, Wide))
     pipe.send(None)
     gateway.join()
 
@@ -140,6 +166,8 @@ def main():
         alone, far = (quantiles(it.latencies, n=100)[index] for it in (paced.alone, paced.bot))
         print(f"  {name:15} {alone:,.0f} µs in process, {far:,.0f} through Redis: {far / alone:.1f} times")
     show_costs([paced], PACED_EVENTS)
+    print(f"{len(WIDE_SYMBOLS)} symbols, each with a quote every {WIDE_GAP_SECONDS * 1e3:g} ms:")
+    show_costs([wide], COUNTS[Wide])
 
 
 if __name__ == "__main__":

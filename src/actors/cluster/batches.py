@@ -4,6 +4,7 @@ An entry of a symbol's stream is a batch of events. It says how many of each typ
 exactly what it has missed. Some entries also hold a keyframe: the book and the session as they stood before the batch.
 """
 
+import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from msgspec import Struct
 from msgspec.msgpack import Decoder
 
 from actors.cluster.wire import BODY, Count, MalformedError, Name, Time, pack, reading, unpack
+from actors.kernel.decimals import plain
 from actors.model.books import BookSnapshot, BookUpdate, BookUpdateType
 from actors.model.codec import from_plain, to_plain
 from actors.model.events import BOOK_TYPES, PAYLOAD_OF, Event, EventType
@@ -35,6 +37,7 @@ CARRIED_TYPES = DATA_TYPES | {EventType.SESSION, EventType.INTEGRITY, EventType.
 
 _QUOTE, _TRADE, _UPDATE = EventType.BBO_QUOTE, EventType.TRADE, EventType.BOOK_UPDATE
 _SNAPSHOT = EventType.BOOK_SNAPSHOT
+_EXPONENT = re.compile(rb"E[+-][0-9]")
 
 
 class Tally(NamedTuple):
@@ -119,7 +122,10 @@ def tallied(before: Tallies, events: Iterable[tuple[EventType, int]]) -> Tallies
 
 
 def encode_batch(run: str, origin: str, before: Tallies, events: Sequence[Event]) -> bytes:
-    return pack((run, origin, before, list(map(_row, events))))
+    rows = list(map(_row, events))
+    message = pack((run, origin, before, rows))
+    # msgspec writes Decimals far faster than we can, but gives the rare tiny one an exponent.
+    return pack((run, origin, before, list(map(_in_plain_digits, rows)))) if _EXPONENT.search(message) else message
 
 
 def encode_keyframe(events: Sequence[Event]) -> bytes:
@@ -149,26 +155,21 @@ def has_keyframe(fields: dict[bytes, bytes]) -> bool:
 
 def _row(event: Event) -> tuple[Any, ...]:
     """Tuples laid out as the row classes are, which is quicker than making those."""
-    kind, seq, ingest_ts = event.type, event.seq_provider, event.ingest_ts
+    kind, seq, at = event.type, event.seq_provider, event.ingest_ts
     it: Any = event.payload
     if kind is _QUOTE:
-        bid = None if it.bid_price is None else _plain(it.bid_price)
-        ask = None if it.ask_price is None else _plain(it.ask_price)
-        bid_size, ask_size = _plain(it.bid_size), _plain(it.ask_size)
-        return 0, seq, ingest_ts, bid, bid_size, ask, ask_size, it.timestamp, it.venue, it.stream_id
+        return 0, seq, at, it.bid_price, it.bid_size, it.ask_price, it.ask_size, it.timestamp, it.venue, it.stream_id
     if kind is _TRADE:
-        price, quantity = _plain(it.price), _plain(it.quantity)
-        return 1, seq, ingest_ts, price, quantity, it.side, it.trade_id, it.timestamp, it.venue, it.stream_id
+        return 1, seq, at, it.price, it.quantity, it.side, it.trade_id, it.timestamp, it.venue, it.stream_id
     if kind is _UPDATE:
-        return 2, seq, ingest_ts, it.update_type, it.bids.text, it.asks.text, it.checksum, it.timestamp
+        return 2, seq, at, it.update_type, it.bids.text, it.asks.text, it.checksum, it.timestamp
     if kind is _SNAPSHOT:
-        return 2, seq, ingest_ts, None, it.bids.text, it.asks.text, it.checksum, it.last_update
-    return 3, seq, ingest_ts, kind, to_plain(it)
+        return 2, seq, at, None, it.bids.text, it.asks.text, it.checksum, it.last_update
+    return 3, seq, at, kind, to_plain(it)
 
 
-def _plain(number: Decimal) -> str:
-    """As `decimals.plain`, in half the time for the usual number."""
-    return f"{number:f}" if "E" in (text := str(number)) else text
+def _in_plain_digits(row: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(plain(value) if isinstance(value, Decimal) else value for value in row)
 
 
 def _updates(symbol: str, rows: _Rows) -> list[Update]:
