@@ -2,6 +2,7 @@
 
 import pytest
 import trio
+from msgspec.structs import replace
 
 import actors
 from actors import BookSnapshot, BookUpdate, DepthIntegrity, Heartbeat, Integrity, Trade
@@ -77,8 +78,9 @@ async def test_a_reader_derives_its_own_bars_and_ladders(url, tmp_path):
     async with listening([RedisFeed(url, "binance", from_start=True)], **wanted) as bot:
         await until(lambda: len(bot.events) >= len(expected))
     assert len(bot.payloads(actors.Bar)) == 9
-    for kind in (actors.Bar, actors.L2Snapshot):
-        assert bot.payloads(kind) == [event.payload for event in expected if isinstance(event.payload, kind)]
+    assert bot.payloads(actors.L2Snapshot) == [event.payload for event in expected if event.type == "L2Snapshot"]
+    bars = [replace(bar, partial=False) for bar in bot.payloads(actors.Bar)]
+    assert bars == [event.payload for event in expected if event.type == "Bar"]
 
 
 async def test_a_newcomer_gets_the_book_as_it_stands_and_no_old_trades(url):

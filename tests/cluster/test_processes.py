@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import sqlite3
 import subprocess
@@ -48,8 +49,9 @@ def running(*arguments, output, env=None):
         process.wait()
 
 
-def as_sent(events):
-    return [{key: value for key, value in it.items() if key not in ("emit_ts", "routing_version")} for it in events]
+def as_sent(json_text):
+    """Its lines, without what belongs to the runtime that delivered the events."""
+    return re.sub(r'"emit_ts":"[^"]*","routing_version":\d+,', "", json_text).splitlines()
 
 
 def line_count(path):
@@ -58,7 +60,7 @@ def line_count(path):
 
 @cache
 def replayed(capture):
-    return as_sent(json_lines("replay", capture))
+    return as_sent(actors("replay", capture, "--json").stdout)
 
 
 def check_two_bots(capture, url, folder):
@@ -71,10 +73,10 @@ def check_two_bots(capture, url, folder):
         assert f"published {len(expected):,} events" in actors("replay", capture, "--publish", url).stdout
         bots["late"] = stack.enter_context(running(*watch, "--from-start", output=folder / "late"))
         for name, process in bots.items():
-            wait_until(lambda: line_count(folder / name) >= len(expected), pause=0.2)  # noqa: B023
+            wait_until(lambda: line_count(folder / name) >= len(expected), pause=0.5)  # noqa: B023
             process.send_signal(signal.SIGINT)
             assert process.wait() == 0
-            assert as_sent(lines(folder / name)) == expected
+            assert as_sent((folder / name).read_text()) == expected
 
 
 def test_the_binance_capture_reaches_two_bots(url, tmp_path):
