@@ -81,6 +81,7 @@ async def test_a_reader_derives_its_own_bars_and_ladders(url, tmp_path):
     assert bot.payloads(actors.L2Snapshot) == [event.payload for event in expected if event.type == "L2Snapshot"]
     bars = [replace(bar, partial=False) for bar in bot.payloads(actors.Bar)]
     assert bars == [event.payload for event in expected if event.type == "Bar"]
+    assert [bar.partial for bar in bot.payloads(actors.Bar)] == [True] + [False] * 8
 
 
 async def test_a_newcomer_gets_the_book_as_it_stands_and_no_old_trades(url):

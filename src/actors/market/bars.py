@@ -78,7 +78,7 @@ class BarBuilder:
         self,
         find_grid: Callable[[], BarGrid],
         *,
-        since: int = -NEVER,
+        since: int | None = -NEVER,  # When we began to listen. None is at the first trade.
         empty_bars: bool = False,
         on_stray: Callable[[Trade, str], None] = lambda trade, reason: None,
     ) -> None:
@@ -108,6 +108,8 @@ class BarBuilder:
             self._on_stray(trade, "stamped far in the future, so it counts at its arrival")
             time = now
         self._watch_clocks(time, now)
+        if self._heard_from is None:
+            self._heard_from = time
         tally = self._current
         if tally is None or not tally.slot.start <= time < tally.slot.end:
             tally = self._current = self._tally_for(trade, time)
@@ -162,7 +164,7 @@ class BarBuilder:
             self._on_stray(trade, "came after its bar had closed, so it counts in the next")
         if slot.start not in self._tallies:
             self._tallies[slot.start] = _Tally(slot, trade.price, time)
-            self._tallies[slot.start].partial = slot.start < self._heard_from
+            self._tallies[slot.start].partial = slot.start < (self._heard_from or 0)
             self._next_end = min(self._next_end, slot.end)
         return self._tallies[slot.start]
 

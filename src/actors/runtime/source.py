@@ -121,7 +121,8 @@ class Source:
             length, empty_bars = cast(tuple[int, bool], topic.setting)
             on_stray = partial(self._report_stray, symbol, bar_size_name(length))
             find_grid, now = partial(grid_for, symbol, length, self.feed), self._services.clock.now()
-            return BarBuilder(find_grid, since=now, empty_bars=empty_bars, on_stray=on_stray)
+            since = None if self.traits.relayed else now  # What is relayed may be older than the subscription.
+            return BarBuilder(find_grid, since=since, empty_bars=empty_bars, on_stray=on_stray)
         assert topic.setting is None or isinstance(topic.setting, int)
         return FlowWindow(topic.setting, partial(self._hours.trading_day, self.name, symbol))
 
