@@ -3,10 +3,9 @@
 from msgspec.structs import replace
 
 from actors.market.book import Book
-from actors.model.books import BookSnapshot, BookUpdate
+from actors.model.books import BookSnapshot, BookUpdate, replaces_book
 from actors.model.events import BOOK_TYPES, Event, EventType
 from actors.model.levels import Levels, LevelText
-from actors.pipeline.folding import replaces_book
 
 STATE_TYPES = BOOK_TYPES | {EventType.DEPTH_INTEGRITY, EventType.SESSION}
 
@@ -30,8 +29,8 @@ class State:
             self._session = event
         elif not isinstance(payload, BookSnapshot | BookUpdate):
             self._latest = None
-        elif self._latest or replaces_book(event):
-            if replaces_book(event):
+        elif self._latest or replaces_book(payload):
+            if replaces_book(payload):
                 self._book, self._bids, self._asks = None, {}, {}
             _note(self._bids, payload.bids)
             _note(self._asks, payload.asks)

@@ -15,7 +15,7 @@ from actors.cli.summary import Summary
 from actors.instruments import Registry, load_symbols
 from actors.kernel.errors import InputError
 from actors.kernel.files import naming
-from actors.kernel.times import parse_duration
+from actors.kernel.times import MINUTE, parse_duration
 from actors.model.codec import to_plain
 from actors.model.events import Event, EventType
 from actors.model.telemetry import Metrics, TelemetryEvent, TelemetryType
@@ -61,9 +61,9 @@ def replay(
         return
     summary, errors = Summary(), console(stderr=True)
     try:
-        with Progress(console=errors, transient=True, disable=not errors.is_terminal) as progress:
+        with Progress(console=errors, transient=True, auto_refresh=False, disable=not errors.is_terminal) as progress:
             bar = progress.add_task("Replaying", total=1.0)
-            job.on_progress = lambda share: progress.update(bar, completed=share)
+            job.on_progress = lambda share: progress.update(bar, completed=share, refresh=True)
             trio.run(job.run, summary.add)
     finally:
         if job.metrics:  # Also after a cut-off file: what came before the cut was delivered.
@@ -96,6 +96,8 @@ class _Job:
         async with open_runtime([self.recording], registry=self.registry) as runtime, trio.open_nursery() as nursery:
             runtime._services.telemetry.taps.append(self._warn)
             consumer = await runtime.consumer("replay")
+            if self.bars:
+                self._check_bars(parse_duration(self.bars), runtime.registry)
             await self._subscribe(consumer)
             nursery.start_soon(self._show_progress)
             async with trio.open_nursery() as publishing:
@@ -107,6 +109,23 @@ class _Job:
                     async for event in consumer:
                         deliver(event)
             nursery.cancel_scope.cancel()
+
+    def _check_bars(self, length: int, registry: Registry) -> None:
+        from actors.cli.schedules import warn
+
+        parts = self.recording.expand()
+        if not any(EventType.TRADE in part.traits.types for part in parts):
+            raise InputError(
+                "--bars needs trades, and these files hold none; "
+                "to combine a file's own bars, use: actors history FILE --symbol S --bars 5m"
+            )
+        listed = [symbol for part in parts if part.name == "databento" for symbol in part.symbols]
+        unknown = [symbol for symbol in listed if registry.lookup("databento", symbol) is None]
+        if unknown and length and (30 * MINUTE) % length:  # Other lengths fall the same whenever a session opens.
+            warn(
+                f"no trading hours are known for {unknown[0]}, so its bars count from midnight UTC; "
+                "add its definitions file, or --symbols"
+            )
 
     async def _subscribe(self, consumer: Consumer) -> None:
         providers: dict[str, list[str]] = {}
