@@ -13,6 +13,7 @@ from actors.kernel.decimals import to_decimal
 from actors.model.codec import from_plain, to_plain
 from actors.model.orders import EXACT, ExecReport, Order, OrderRequest, OrderState
 from actors.model.telemetry import TelemetryType
+from actors.orders.ledger import Account
 from actors.orders.messages import Instruction, NotFound, VenueReport
 from actors.runtime.links import VenueLink
 
@@ -28,7 +29,6 @@ class Mirror:
         self.greeted_at: int | None = None
         self.is_supplanted = False
         self._link, self._ledger = link, link.tracker.ledger
-        self._account = self._ledger.accounts[consumer_id]
         self.acknowledged = 0  # The last number that the gateway has been sent.
         self._heard = self._delivered = 0
         self._unsent: set[str] = set()
@@ -74,6 +74,10 @@ class Mirror:
             self._link.reply(NotFound(answer.wire_id, answer.asked_at))
         else:
             self.ask_for_statement()
+
+    @property
+    def _account(self) -> Account:
+        return self._ledger.accounts[self.id]
 
     def _hold(self, instruction: Instruction) -> None:
         """The first statement has every open order queried, and a query places what is still in time."""

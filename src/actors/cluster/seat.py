@@ -17,6 +17,7 @@ from actors.model.codec import from_plain, to_plain
 from actors.model.events import Event
 from actors.model.orders import ExecReport, Order, OrderRequest, OrderState
 from actors.orders.errors import OrderRefusedError
+from actors.orders.ledger import Account
 from actors.orders.messages import VenueReport
 from actors.runtime.consumer import Consumer
 from actors.runtime.links import VenueLink
@@ -29,7 +30,6 @@ class Seat:
     def __init__(self, name: str, consumer: Consumer, link: VenueLink, news: Bell) -> None:
         self._name, self._consumer, self._link, self._news = name, consumer, link, news
         self._ledger = link.tracker.ledger
-        self._account = self._ledger.accounts[consumer.id]
         self._unread: deque[Event] = deque()
         self._read = self._sent = self._account.delivered
         self._answers: deque[Answer] = deque(maxlen=_MAX_ANSWERS)
@@ -90,6 +90,10 @@ class Seat:
             self._greeter = None
             self._answers.clear()
         return outgoing
+
+    @property
+    def _account(self) -> Account:
+        return self._ledger.accounts[self._consumer.id]
 
     def _request(self, instruction: Instruct) -> OrderRequest:
         with reading():

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from actors.kernel.mailbox import Bell
 from actors.kernel.times import MINUTE
 from actors.model.events import Event
-from actors.orders.ledger import Ledger
+from actors.orders.ledger import Account, Ledger
 from actors.runtime.reading import Reading
 from actors.runtime.services import Services
 
@@ -52,6 +52,8 @@ class Lanes:
     def detach(self, consumer_id: str) -> None:
         self.on_return(consumer_id)
         self._lanes.pop(consumer_id, None)
+        if self._ledger.accounts.get(consumer_id) == Account():  # It never traded, so its id need not be remembered.
+            del self._ledger.accounts[consumer_id]
 
     def on_return(self, consumer_id: str) -> None:
         """A report counts as delivered when its bot comes back for more, so one that it died on comes again."""
