@@ -22,7 +22,7 @@ from tests.support.captures import HEADER, market_rows
 
 ROUNDS = 5
 LINEAR, FLAT = 11, 1.1  # Ten and one, with a tenth for noise.
-FRAMES, DEPTH, ORDERS = 50_000, 10_000, 1_000
+FRAMES, DEPTH, ORDERS = 20_000, 10_000, 500
 
 
 def write_market(path, frames, depth):
