@@ -4,7 +4,7 @@ from statistics import median
 
 from tests.soak.exchange import BUSY
 
-BLOCKS_PER_ORDER = 40  # A finished order is remembered for an hour, so that its id cannot be used again.
+BLOCKS_PER_ORDER = 25  # A finished order is remembered for an hour, so that its id cannot be used again.
 SPARE_BLOCKS = 4_000
 SPARE_PEAK = 0.1
 SPARE_TASKS = 4
