@@ -7,8 +7,7 @@ from typing import Protocol
 from msgspec.structs import replace
 
 from actors.market.book import Book, price_key
-from actors.model import books
-from actors.model.books import BookSnapshot, BookUpdate
+from actors.model.books import BookSnapshot, BookUpdate, replaces_book
 from actors.model.events import BOOK_TYPES, Event, EventType, Merged
 from actors.model.levels import Levels, LevelText
 from actors.model.payloads import Bar, Statistic
@@ -46,10 +45,6 @@ def fragments(event: Event) -> tuple[Event, ...]:
     return event.payload.fragments if isinstance(event.payload, Merged) else (event,)
 
 
-def replaces_book(event: Event) -> bool:
-    return books.replaces_book(event.payload)
-
-
 def book_type(parts: tuple[Event, ...]) -> EventType:
     only_snapshots = all(part.type is EventType.BOOK_SNAPSHOT for part in parts)
     return EventType.BOOK_SNAPSHOT if only_snapshots else EventType.BOOK_UPDATE
@@ -76,7 +71,7 @@ class BookFold:
         self._start(event)
 
     def add(self, event: Event) -> None:
-        if replaces_book(event):
+        if replaces_book(event.payload):
             self._start(event)
             return
         if self._last is self._first:
@@ -105,7 +100,7 @@ class BookFold:
     def _absorb(self, event: Event) -> None:
         payload = event.payload
         assert isinstance(payload, BookSnapshot | BookUpdate)
-        if replaces_book(event):
+        if replaces_book(event.payload):
             self._book = Book(payload.bids, payload.asks)
         elif self._book:
             self._book.apply(payload.bids, payload.asks)
