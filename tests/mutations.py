@@ -49,7 +49,7 @@ MUTATIONS = {
         "seq <= self.seq",
         "books",
     ),
-    "zero removes a level": ("market/book.py", "if not removes:", "if True:", "books"),
+    "zero removes a level": ("market/book.py", "del keys[index], texts[index]", "pass", "books"),
     "every shed trade is counted": (
         "pipeline/outlet.py",
         "shed.count += trades",

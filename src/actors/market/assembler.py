@@ -232,6 +232,8 @@ class BookAssembler:
     def _ask(self, now: int, *, again: bool = False) -> None:
         if not self._locked and (again or now - self._asked_at >= ASK_AGAIN_AFTER):
             self._asked_at = now
+            if self.book is not None and self._refresh is None:
+                self._backlog.clear()  # The snapshot will be newer than these.
             self.listener.snapshot_needed(refresh=self.book is not None)
 
     def _keep(self, update: Update) -> None:

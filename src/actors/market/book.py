@@ -1,7 +1,7 @@
 """A price-keyed order book. Levels stay as the venue's text; a number made from the price only orders them."""
 
 import math
-from bisect import bisect_left, insort
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from fractions import Fraction
@@ -12,7 +12,7 @@ from actors.model.levels import Level, Levels, LevelText, to_level
 
 _FLOAT_DIGITS = 15  # Up to here, different decimals are different floats, in the same order.
 _TINY, _HUGE = 10.0**-MAX_DECIMAL_EXPONENT, 10.0**MAX_DECIMAL_EXPONENT
-_KEPT_SORTED = 32  # At least. A deep book keeps a sixteenth.
+_KEPT_SORTED = 16  # At least. A deep book keeps a share, so that sorting it again stays rare.
 
 
 def price_key(price: str) -> float | Decimal:
@@ -31,7 +31,7 @@ class BookHalf:
     the rest are sorted when the top runs short.
     """
 
-    __slots__ = ("_best_text", "_frontier", "_keys", "_number", "_sign", "_top", "_zero", "best", "levels")
+    __slots__ = ("_best_text", "_frontier", "_keys", "_most_sorted", "_number", "_sign", "_texts", "_zero", "best", "levels")
 
     def __init__(self, sign: int) -> None:
         self.levels: dict[Any, LevelText] = {}
@@ -39,9 +39,10 @@ class BookHalf:
         self._sign: float = float(sign)
         self._number: Callable[[str], Any] = float
         self._keys: list[Any] = []
+        self._texts: list[LevelText] = []  # The levels at those keys.
         self._frontier: Any = math.inf
+        self._most_sorted = 0
         self._best_text: LevelText | None = None
-        self._top: list[LevelText] = []  # The last answer of `top`, until the next change.
         self._zero = "0"  # As this venue writes it.
 
     def __len__(self) -> int:
@@ -50,7 +51,7 @@ class BookHalf:
     def apply(self, changes: Sequence[LevelText]) -> None:
         """Raises `ValueError` for a level that is not two proper numbers; the book is then unusable."""
         keys, levels, sign, number, frontier = self._keys, self.levels, self._sign, self._number, self._frontier
-        zero = self._zero
+        texts, zero = self._texts, self._zero
         for level in changes:
             price, quantity = level
             key = number(price) if len(price) <= _FLOAT_DIGITS else 0
@@ -62,30 +63,33 @@ class BookHalf:
                 key, removes = self._read_unusual(level)
                 sign, number, frontier, zero = self._sign, self._number, self._frontier, self._zero
             key *= sign
+            if key >= frontier:
+                index = bisect_left(keys, key)
+                if key not in levels:
+                    if not removes:
+                        keys.insert(index, key)
+                        texts.insert(index, level)
+                elif removes:
+                    del keys[index], texts[index]
+                else:
+                    texts[index] = level
             if not removes:
-                if key >= frontier and key not in levels:
-                    insort(keys, key)
                 levels[key] = level
-            elif levels.pop(key, None) and key >= frontier:
-                del keys[bisect_left(keys, key)]
-        self._top = []
-        if not keys and levels:
-            self._sort(1)
-        if (text := levels[keys[-1]] if keys else None) is not self._best_text:
-            self._best_text, self.best = text, text and Level(Decimal(text[0]), Decimal(text[1]))
+            else:
+                levels.pop(key, None)
+        if len(keys) > self._most_sorted:  # The price has moved away from the frontier.
+            del keys[: len(keys) // 2], texts[: len(texts) // 2]
+            self._frontier = keys[0]
+        if not texts or texts[-1] is not self._best_text:
+            self._note_best()
 
     def top(self, depth: int | None = None) -> list[LevelText]:
-        """Best first. Do not change the list."""
-        if depth is None or depth > len(self.levels):
-            depth = len(self.levels)
-        if len(self._top) != depth:
-            keys = self._keys
-            if depth == len(self.levels) > len(keys):
-                keys = sorted(self.levels)
-            elif depth > len(keys):
-                self._sort(depth)
-            self._top = list(map(self.levels.__getitem__, keys[: -depth - 1 : -1]))
-        return self._top
+        """Best first."""
+        if depth is None:
+            return [self.levels[key] for key in sorted(self.levels, reverse=True)]
+        if depth > len(self._texts) < len(self.levels):
+            self._sort(depth)
+        return self._texts[: -depth - 1 : -1]
 
     def cut(self, depth: int) -> list[LevelText]:
         """Removes the levels beyond `depth`, and gives the changes that say so."""
@@ -94,7 +98,7 @@ class BookHalf:
         if self._frontier != -math.inf:
             self._sort(len(self.levels))
         removed = [(self.levels.pop(key)[0], "0") for key in self._keys[:excess]]
-        del self._keys[:excess]
+        del self._keys[:excess], self._texts[:excess]
         return removed
 
     def changes_to(self, other: "BookHalf") -> list[LevelText]:
@@ -102,9 +106,17 @@ class BookHalf:
         gone = [(level[0], "0") for key, level in ours.items() if key not in theirs]
         return gone + [level for key, level in theirs.items() if ours.get(key) != level]
 
+    def _note_best(self) -> None:
+        if not self._texts:
+            self._sort(1)
+        text = self._best_text = self._texts[-1] if self._texts else None
+        self.best = text and Level(Decimal(text[0]), Decimal(text[1]))
+
     def _sort(self, needed: int) -> None:
-        count = needed + max(_KEPT_SORTED, len(self.levels) // 16)
+        count = needed + max(_KEPT_SORTED, len(self.levels) // 64)
+        self._most_sorted = 2 * count
         self._keys[:] = sorted(self.levels)[-count:]
+        self._texts[:] = map(self.levels.__getitem__, self._keys)
         self._frontier = self._keys[0] if count < len(self.levels) else -math.inf
 
     def _read_unusual(self, level: LevelText) -> tuple[Any, bool]:

@@ -4,11 +4,14 @@ Book sync needs no code here. Each depth update names the range of ids it covers
 so the assembler buffers, drops and lines up as Binance's rules ask.
 """
 
+from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
 import msgspec
 
+from actors.kernel.decimals import to_decimal
 from actors.kernel.errors import OutageError, brief
 from actors.kernel.times import MILLISECOND
 from actors.model.books import BookSnapshot, BookUpdate
@@ -52,7 +55,7 @@ class SpotDecoder(Decoder):
             return
         if isinstance(data, frames.BookTicker):
             time = data.time_ms and data.time_ms * MILLISECOND
-            quote = BboQuote(data.bid_price or None, data.bid_size, data.ask_price or None, data.ask_size, time)
+            quote = BboQuote(_price(data.bid_price), data.bid_size, _price(data.ask_price), data.ask_size, time)
             out.append(Update(_QUOTE, symbol, quote, ts, data.id))
         elif isinstance(data, frames.Trade):
             # Single and aggregated trades are the same volume under two numberings. The first kind seen is kept.
@@ -118,6 +121,12 @@ class SpotDecoder(Decoder):
 
 class UsdmDecoder(SpotDecoder):
     default_snapshot_limit = 500
+
+
+@lru_cache(maxsize=1024)
+def _price(text: str) -> Decimal | None:
+    """Most quotes change only a size. An empty side has the price zero."""
+    return to_decimal(text, "price") or None
 
 
 def _ticker(data: frames.Ticker) -> Ticker:

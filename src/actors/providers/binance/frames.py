@@ -34,9 +34,9 @@ class BookTicker(Struct, gc=False):
 
     symbol: str = field(name="s")
     id: int = field(name="u")
-    bid_price: Decimal = field(name="b")
+    bid_price: str = field(name="b")
     bid_size: Decimal = field(name="B")
-    ask_price: Decimal = field(name="a")
+    ask_price: str = field(name="a")
     ask_size: Decimal = field(name="A")
     time_ms: int | None = field(name="T", default=None)
 

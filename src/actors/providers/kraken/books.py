@@ -1,7 +1,6 @@
 """One Kraken book's number formats, depth and checksum."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 from zlib import crc32
 
 import attrs
@@ -14,6 +13,17 @@ from actors.model.updates import BookRules
 from actors.providers.kraken.frames import Level
 
 DEPTHS = (10, 25, 100, 500, 1000)
+_REMEMBERED_LEVELS = 256
+
+
+class _Digits(dict[LevelText, bytes]):
+    """A level without its points and leading zeros. Nine of a side's ten were there the time before."""
+
+    def __missing__(self, level: LevelText) -> bytes:
+        if len(self) >= _REMEMBERED_LEVELS:
+            self.clear()
+        digits = self[level] = (level[0].lstrip("0.") + level[1].lstrip("0.")).replace(".", "").encode()
+        return digits
 
 
 class Checksum:
@@ -23,19 +33,14 @@ class Checksum:
         self._bids: Sequence[LevelText] = ()
         self._asks: Sequence[LevelText] = ()
         self._bid_digits, self._asks_crc = b"", 0
+        self._digits_of = _Digits().__getitem__
 
     def __call__(self, bids: Sequence[LevelText], asks: Sequence[LevelText]) -> str:
         if asks != self._asks:
-            self._asks, self._asks_crc = asks, crc32(b"".join(map(_digits, asks)))
+            self._asks, self._asks_crc = asks, crc32(b"".join(map(self._digits_of, asks)))
         if bids != self._bids:
-            self._bids, self._bid_digits = bids, b"".join(map(_digits, bids))
+            self._bids, self._bid_digits = bids, b"".join(map(self._digits_of, bids))
         return str(crc32(self._bid_digits, self._asks_crc))
-
-
-@lru_cache(maxsize=8192)
-def _digits(level: LevelText) -> bytes:
-    """Without leading zeros, whichever side of the point they are on, and without the point."""
-    return (level[0].lstrip("0.") + level[1].lstrip("0.")).replace(".", "").encode()
 
 
 @attrs.define
