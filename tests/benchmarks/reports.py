@@ -4,6 +4,7 @@ Fills come down a pipe from another process, at moments of its own choosing, as 
 The flood is the Binance capture at full speed, and the same bot reads both.
 """
 
+import gc
 import subprocess
 import sys
 from itertools import chain, pairwise
@@ -14,6 +15,7 @@ from types import SimpleNamespace
 import trio
 
 import actors
+from actors.kernel.times import NEVER
 from actors.providers import Timing, Venue, VenueReport
 from tests.benchmarks.support.frames import CAPTURES, FRAMES_PER_BATCH, Preloaded, load_rows
 from tests.benchmarks.support.results import in_turns, percentile, report
@@ -83,12 +85,15 @@ async def one_pass(instruments, rows):
         await filler.wait()
         await filler.stdout.aclose()
     assert events >= 0.99 * len(rows), "the flood did not reach the bot"
-    delays = [(read - sent) / 1e3 for sent, read in zip(venue.sent_at, read_at, strict=False) if sent > flood.times[0]]
+    began, ended = flood.times[0], flood.times[-1] if rows else NEVER
+    delays = [(read - sent) / 1e3 for sent, read in zip(venue.sent_at, read_at, strict=False) if began < sent < ended]
     return delays, [(end - start) / 1e3 for start, end in pairwise(flood.times)]
 
 
 def main():
     instruments, rows = load_rows(CAPTURES / "binance-btcusdt.jsonl.gz")
+    gc.collect()
+    gc.freeze()  # As a program that minds latency does. A full collection would otherwise walk all that was imported.
 
     def measure(case):
         passes = [trio.run(one_pass, instruments, rows if case == "flood" else []) for _ in range(PASSES)]

@@ -31,7 +31,18 @@ class BookHalf:
     the rest are sorted when the top runs short.
     """
 
-    __slots__ = ("_best_text", "_frontier", "_keys", "_most_sorted", "_number", "_sign", "_texts", "_zero", "best", "levels")
+    __slots__ = (
+        "_best_text",
+        "_frontier",
+        "_keys",
+        "_most_sorted",
+        "_number",
+        "_sign",
+        "_texts",
+        "_zero",
+        "best",
+        "levels",
+    )
 
     def __init__(self, sign: int) -> None:
         self.levels: dict[Any, LevelText] = {}

@@ -88,7 +88,8 @@ class Reading:
             await mailbox.bell.wait()
             self.make_room()
             while self._ended and not (len(mailbox) or len(lane) or self.outlet.closed) and self.awaits_reports():
-                await self._clock.sleep(_ORDER_POLL_SECONDS)
+                with self._clock.move_on_after(_ORDER_POLL_SECONDS):
+                    await mailbox.bell.wait()
             if self.outlet.closed or (self._ended and not (len(mailbox) or len(lane))):
                 await trio.lowlevel.checkpoint_if_cancelled()  # A failed runtime must not look like the end of data.
                 raise self._error or StopAsyncIteration

@@ -126,7 +126,7 @@ class UsdmDecoder(SpotDecoder):
 @lru_cache(maxsize=1024)
 def _price(text: str) -> Decimal | None:
     """Most quotes change only a size. An empty side has the price zero."""
-    return to_decimal(text, "price") or None
+    return (Decimal(text) if text.replace(".", "", 1).isdecimal() else to_decimal(text, "price")) or None
 
 
 def _ticker(data: frames.Ticker) -> Ticker:
