@@ -6,14 +6,17 @@ import weakref
 from collections.abc import Awaitable, Callable
 from concurrent.futures import Future, wait
 from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar
 
+from actors.bridge.glance import awaited_tasks, is_task_busy, is_thread_busy
 from actors.bridge.portal import Portal
 from actors.bridge.standin import Call, StandIn
+from actors.kernel.clock import Reader
 
 T = TypeVar("T")
 
-THREAD_GRACE_SECONDS = 1.0  # Nothing shows whether a thread is working or blocked.
+_THREAD_GRACE_SECONDS = 1.0  # For the threads that it starts or wakes to make their own calls.
 _TURNS_TO_REST = 10  # Of the asyncio loop: enough for a result to pass through `gather`, `wait_for` and a queue.
 
 
@@ -36,7 +39,7 @@ class Tasks:
 
     def __init__(self, portal: Portal) -> None:
         self.portal = portal
-        self._stand_ins: dict[asyncio.Task[Any], StandIn] = {}
+        self._stand_ins: dict[asyncio.Future[Any], StandIn] = {}
         self._latest: dict[StandIn, Call[Any]] = {}
 
     async def run(self, work: Callable[[], Awaitable[T]]) -> T:
@@ -60,6 +63,17 @@ class Tasks:
             if self.portal.runtime.clock.virtual:
                 self._soon(stand_in, call, stand_in.rests)
 
+    def asker(self) -> "asyncio.Task[Any] | None":
+        """The current task, if a replay has to know who asks for a read."""
+        with suppress(RuntimeError):  # No loop runs in this thread.
+            return asyncio.current_task() if self.portal.runtime.clock.virtual else None
+        return None
+
+    def hand_over(self, reader: Reader, asker: "asyncio.Task[Any]") -> None:
+        """`wait_for` and its like read in a task of their own, which ends just as the asker's work begins."""
+        if asker is not asyncio.current_task() and not asker.done() and not self.portal.stopped.done():
+            self.portal.hand_over(reader, self._stand_in(asker))
+
     def close(self) -> None:
         """A task that outlives the runtime must not keep it in memory."""
         for task in self._stand_ins:
@@ -67,15 +81,24 @@ class Tasks:
         self._stand_ins.clear()
         self._latest.clear()
 
-    def _stand_in(self) -> StandIn:
-        task = asyncio.current_task()
+    def _stand_in(self, task: "asyncio.Task[Any] | None" = None) -> StandIn:
+        task = task or asyncio.current_task()
         assert task is not None
         if task not in self._stand_ins:
-            self._stand_ins[task] = StandIn(self.portal.runtime.clock)
+            clock = self.portal.runtime.clock
+            self._stand_ins[task] = StandIn(clock, partial(is_task_busy, task), partial(self._helpers, task))
             task.add_done_callback(self._on_done)
         return self._stand_ins[task]
 
-    def _on_done(self, task: "asyncio.Task[Any]") -> None:
+    def _helpers(self, task: "asyncio.Future[Any]") -> list[StandIn | None]:
+        """Those that it awaits, also through tasks that have made no call. None stands for anything else."""
+        helpers: list[StandIn | None] = []
+        for each in awaited_tasks(task):
+            stand_in = self._stand_ins.get(each)
+            helpers += [stand_in] if stand_in else self._helpers(each) or [None]
+        return helpers
+
+    def _on_done(self, task: "asyncio.Future[Any]") -> None:
         if stand_in := self._stand_ins.pop(task, None):
             self._latest.pop(stand_in, None)
             self._soon(stand_in, None, stand_in.leaves)
@@ -96,7 +119,8 @@ class _Presence:
     """Lives in a thread's local storage, which Python clears when the thread ends."""
 
     def __init__(self, portal: Portal) -> None:
-        self.stand_in = StandIn(portal.runtime.clock, THREAD_GRACE_SECONDS)
+        is_busy = partial(is_thread_busy, threading.get_ident())
+        self.stand_in = StandIn(portal.runtime.clock, is_busy, grace_seconds=_THREAD_GRACE_SECONDS)
         weakref.finalize(self, portal.post, self.stand_in.leaves)
 
 

@@ -70,9 +70,9 @@ class AsyncioConsumer(ConsumerMirror):
         """As `Consumer.submit`, but a cancellation can come too late. The order is then tracked and reported."""
         return await self._tasks.run(partial(self._submit, *([] if request is None else [request]), **fields))
 
-    async def receive(self, timeout: float | None = None) -> Event:
+    def receive(self, timeout: float | None = None) -> Coroutine[Any, Any, Event]:
         """The next event. Raises `ClosedError` at the end, and `TimeoutError` after `timeout` on the clock."""
-        return self._received(self._events.at_hand() or await self._events.read_in_task(self._tasks, timeout))
+        return self._receive(self._tasks.asker(), timeout)
 
     async def aclose(self) -> None:
         """Ends its subscriptions and frees its id. Its orders stay open, and their reports wait for that id."""
@@ -81,16 +81,29 @@ class AsyncioConsumer(ConsumerMirror):
     def __aiter__(self) -> AsyncIterator[Event]:
         return TaskLoop(self._events, self._tasks)
 
-    async def __anext__(self) -> Event:
-        if (event := self._events.at_hand() or await self._events.read_in_task(self._tasks)) is None:
-            raise StopAsyncIteration
-        return event
+    def __anext__(self) -> Coroutine[Any, Any, Event]:
+        return self._next(self._tasks.asker())
 
     async def __aenter__(self) -> Self:
         return self
 
     async def __aexit__(self, *_: object) -> None:
         await self.aclose()
+
+    async def _receive(self, asker: "asyncio.Task[Any] | None", timeout: float | None) -> Event:
+        return self._received(await self._read(asker, timeout))
+
+    async def _next(self, asker: "asyncio.Task[Any] | None") -> Event:
+        if (event := await self._read(asker, None)) is None:
+            raise StopAsyncIteration
+        return event
+
+    async def _read(self, asker: "asyncio.Task[Any] | None", timeout: float | None) -> Event | None:
+        try:
+            return self._events.at_hand() or await self._events.read_in_task(self._tasks, timeout)
+        finally:
+            if asker:
+                self._tasks.hand_over(self._events.reader, asker)
 
 
 class AsyncioRuntime(RuntimeMirror):

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import trio
 
 from actors.bridge.standin import Call, StandIn
+from actors.kernel.clock import Reader
 from actors.kernel.errors import ClosedError, sole
 from actors.runtime.runtime import Runtime
 
@@ -63,6 +64,9 @@ class Portal:
             self._unanswered[call.outcome] = None
         call.outcome.add_done_callback(self._forget)
         self.post(lambda: stand_in.accept(call, self._nursery) if self._serving else None)
+
+    def hand_over(self, reader: Reader, stand_in: StandIn) -> None:
+        self.post(lambda: stand_in.adopt(reader, self._nursery) if self._serving else None)
 
     def stop(self) -> None:
         with self._lock:

@@ -51,8 +51,11 @@ class Stream(ABC, Generic[T]):
         """The next item, if it can be had without crossing to the runtime's thread."""
         return None
 
+    def loop_began(self) -> None:
+        return
+
     @abstractmethod
-    def loop_ended(self) -> None:
+    def loop_ended(self, *, may_be_idle: bool) -> None:
         """Called from a finalizer, on any thread."""
 
     @abstractmethod
@@ -106,6 +109,7 @@ class EventStream(Stream[Event]):
     def __init__(self, portal: Portal, reading: Reading) -> None:
         super().__init__(portal)
         self._reading, self._lane, self._ready = reading, reading.lane, reading.outlet.mailbox.ready
+        self.reader = reading.reader
         self._slice_seconds = _SLICE_SECONDS if portal.runtime.clock.slice_seconds else 0.0
         self._slice_ends = 0.0
         # A report is read when the bot has it, not when the stand-in does.
@@ -120,12 +124,16 @@ class EventStream(Stream[Event]):
             return None
         return event
 
-    def loop_ended(self) -> None:
-        self._slice_ends = 0.0
-        self._portal.post(self._leave)
+    def loop_began(self) -> None:
+        self._portal.post(partial(setattr, self.reader, "in_loop", True))
 
-    def _leave(self) -> None:
-        self._reading.reader.excused = True  # From here on, its stand-in holds a replay's time.
+    def loop_ended(self, *, may_be_idle: bool) -> None:
+        self._slice_ends = 0.0
+        self._portal.post(partial(self._leave, may_be_idle))
+
+    def _leave(self, may_be_idle: bool) -> None:
+        self.reader.in_loop = False
+        self.reader.excused |= may_be_idle  # From here on, its stand-in holds a replay's time.
         self._portal.runtime.clock.nudge()
 
     def _new_read(self, timeout: float | None) -> Call[Event | None]:
@@ -157,7 +165,7 @@ class TelemetryStream(Stream[TelemetryEvent]):
         super().__init__(portal)
         self._channel = portal.ask(partial(portal.runtime.telemetry, capacity))
 
-    def loop_ended(self) -> None:
+    def loop_ended(self, *, may_be_idle: bool) -> None:
         self._portal.post(self._channel.close)
 
     async def _next(self) -> TelemetryEvent | None:
@@ -167,11 +175,14 @@ class TelemetryStream(Stream[TelemetryEvent]):
 class _Loop(Generic[T]):
     """One `for` over a stream. Python drops it when the loop ends, however it ends, which tells us so."""
 
+    _may_be_idle = False  # After the loop.
+
     def __init__(self, stream: Stream[T]) -> None:
         self._stream = stream
+        stream.loop_began()
 
     def __del__(self) -> None:
-        self._stream.loop_ended()
+        self._stream.loop_ended(may_be_idle=self._may_be_idle)
 
 
 class TaskLoop(_Loop[T]):
@@ -189,6 +200,8 @@ class TaskLoop(_Loop[T]):
 
 
 class ThreadLoop(_Loop[T]):
+    _may_be_idle = True  # A task ends with its bot, but a pool's thread lives on.
+
     def __init__(self, stream: Stream[T], threads: Threads) -> None:
         super().__init__(stream)
         self._threads = threads
