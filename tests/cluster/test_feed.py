@@ -7,6 +7,7 @@ from msgspec.structs import replace
 import actors
 from actors import BookSnapshot, BookUpdate, DepthIntegrity, Heartbeat, Integrity, Trade
 from actors.cluster import Gateway, RedisFeed
+from actors.cluster.connection import Redis
 from actors.cluster.wire import BODY
 from actors.instruments import Registry, reference_pair
 from actors.kernel.errors import ConfigurationError
@@ -237,6 +238,28 @@ async def test_a_book_can_be_left_and_taken_up_again(url):
         await bot.runtime.reset_book(SYMBOL, "a")
         await bot.has(BookSnapshot, 4)
         assert bids_after(bot.events) == ones(1, 2, 3)
+
+
+async def test_a_book_that_is_asked_for_while_joining_is_not_forgotten(url, monkeypatch):
+    joining, asked, real_call = trio.Event(), trio.Event(), Redis.call
+
+    async def slow_call(self, name, key, *arguments):
+        if name == "EXISTS" and b":pulse:" in key:
+            joining.set()
+            await asked.wait()
+        return await real_call(self, name, key, *arguments)
+
+    monkeypatch.setattr(Redis, "call", slow_call)
+    async with gateway(url) as source:
+        await source.emit(snapshot(1), 1)
+        await until_stored(source)
+        async with listening([feed := RedisFeed(url, "a")], types=["Trade"]) as bot:
+            await joining.wait()
+            await bot.consumer.subscribe(SYMBOL, types=["BookUpdate"])
+            await until(lambda: feed._reader.followed[SYMBOL].track.wants_book)
+            asked.set()
+            await source.emit(delta(2), 2)
+            await until(lambda: bids_after(bot.events) == ones(1, 2), 20)
 
 
 async def test_a_newcomer_learns_of_a_halt_and_of_the_tick(url):

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import signal
+import socket
 import sqlite3
 import subprocess
 import sys
@@ -13,7 +14,10 @@ from functools import cache
 from pathlib import Path
 
 import pytest
+import trio.lowlevel
 
+from actors.cli.commands.watch import watch as watch_command
+from actors.kernel.errors import OutageError
 from tests.cluster import trading_parts
 from tests.cluster.trading_parts import ORDERS, lines
 from tests.support.captures import market_rows, write_capture
@@ -167,13 +171,23 @@ def test_an_absent_redis_is_named_without_its_password(tmp_path):
     url = f"redis://user:hunter2@127.0.0.1:{port}"
     for command in [
         ("replay", capture, "--publish", url),
-        ("watch", "BTC-USDT", "--providers", "binance", "--via", url, "--for", "500ms"),
+        ("watch", "BTC-USDT", "--providers", "binance", "--via", url, "--for", "1500ms"),
         ("trading", "off", "binance", "--via", url),
     ]:
         result = actors(*command)
         assert result.returncode == 1
         assert f"Redis at 127.0.0.1:{port} cannot be reached" in result.stderr
         assert "hunter2" not in result.stdout + result.stderr
+        assert len(said := result.stderr.splitlines()) == len(set(said))
+
+
+def test_a_redis_that_never_answers_is_not_taken_for_an_empty_one(monkeypatch):
+    async def spare_the_wait(*_):
+        pass
+
+    monkeypatch.setattr("actors.cluster.feed.RedisFeed.check", spare_the_wait)
+    with socket.create_server(("127.0.0.1", 0)) as mute, pytest.raises(OutageError, match="did not connect"):
+        watch_command(["BTC-USDT"], "a", "50ms", via=f"redis://127.0.0.1:{mute.getsockname()[1]}", as_json=True)
 
 
 def test_bad_input(url, tmp_path):

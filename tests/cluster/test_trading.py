@@ -9,6 +9,9 @@ from msgspec.structs import replace
 
 import actors
 from actors import ExecReport
+from actors.cli.serving.plan import open_plan
+from actors.cli.serving.service import Service
+from actors.cli.serving.settings import read_settings
 from actors.cluster import RedisOrders, set_trading, trading_status
 from actors.cluster.switch import release_account
 from actors.cluster.wire import BODY
@@ -239,6 +242,29 @@ async def test_the_switch_stops_orders_but_not_cancels_and_outlives_the_gateway(
         async with trading():
             await until(lambda: ("o4", "REJECTED") in states(bot))
     assert placed(venue) == ["o1", "o3"]
+
+
+async def test_a_switch_for_a_mistyped_account_says_so(url):
+    with pytest.raises(OutageError, match=r"no gateway has traded an account of 'binanse' .* check the name"):
+        await set_trading(url, "binanse", False, wait=0)
+
+
+async def test_a_gateway_that_stops_names_its_bots_open_orders(url, tmp_path, caplog):
+    (path := tmp_path / "gateway.toml").write_text(f"""
+        version = 1
+        journal = "gateway.db"
+        providers = [{{ type = "redis", name = "a", url = "{url}" }}]
+        venues = [{{ type = "paper", name = "a" }}]
+        gateway = {{ url = "{url}", trade = ["a"], heartbeat = "30s" }}
+    """)
+    with open_plan(path, read_settings(path)) as plan:
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(Service(plan, stop := trio.Event()).run)
+            async with bot_at(url) as bot:
+                await bot.consumer.submit(client_order_id="o1", **ORDER)
+                await until(lambda: states(bot) == [("o1", "ACK")], 20)
+            stop.set()
+    assert "still open: order 'o1' of 'remote:a:bot'" in caplog.text
 
 
 async def test_one_gateway_and_one_journal_trade_an_account(url, trading, tmp_path):

@@ -4,7 +4,7 @@ import msgspec
 import trio
 from msgspec.structs import replace
 
-from actors.cluster.connection import Entry, Redis, Server, command
+from actors.cluster.connection import Redis, Server, command
 from actors.cluster.keys import Keys
 from actors.cluster.lease import Lease
 from actors.cluster.messages import (
@@ -19,8 +19,7 @@ from actors.cluster.messages import (
     entry_number,
 )
 from actors.cluster.seat import Seat
-from actors.cluster.track import START
-from actors.cluster.wire import BODY, MalformedError, pack, report_malformed
+from actors.cluster.wire import BODY, START, Entry, MalformedError, pack, report_malformed
 from actors.kernel.clock import Clock
 from actors.kernel.errors import ConfigurationError, OutageError
 from actors.kernel.mailbox import Bell

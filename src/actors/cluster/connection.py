@@ -5,13 +5,14 @@ unless Redis says that it did not run, and every failure is an `OutageError` or 
 """
 
 import ssl
-from collections.abc import AsyncIterator, Iterator, Sequence
-from contextlib import asynccontextmanager, contextmanager
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
+from contextlib import asynccontextmanager, contextmanager, suppress
 from typing import Any, NamedTuple
 
 import trio
 
 from actors.cluster.address import Node, parse_url
+from actors.cluster.wire import Entry
 from actors.kernel.backoff import Backoff
 from actors.kernel.errors import ActorsError, ConfigurationError, OutageError, sole
 
@@ -23,10 +24,10 @@ except ImportError:
 
 RECONNECT = Backoff(first=0.1, longest=2.0, healthy_after=10.0)
 TIMEOUT_SECONDS = 10.0
+_FAREWELL_SECONDS = 3.0
 _MAX_REDIRECTS = 5
 
 Argument = bytes | str | int
-Entry = tuple[bytes, dict[bytes, bytes]]  # Of a stream: its id and its fields.
 
 
 class Command(NamedTuple):
@@ -60,6 +61,12 @@ class Server:
         except BaseExceptionGroup as group:
             failure = _main_failure(group)
         raise failure
+
+    async def say_farewell(self, last_words: Callable[["Redis"], Awaitable[None]]) -> None:
+        """One brief try, also while being cancelled."""
+        with trio.move_on_after(_FAREWELL_SECONDS, shield=True), suppress(ActorsError):
+            async with self.connect() as redis:
+                await last_words(redis)
 
     def distrust(self, node: Node) -> None:
         """Another node may know who has taken over."""

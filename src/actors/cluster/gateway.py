@@ -1,7 +1,7 @@
 """The process that holds the venue connections, as seen by whoever runs it."""
 
 from collections.abc import Awaitable, Callable, Iterable, Mapping
-from contextlib import AsyncExitStack, suppress
+from contextlib import AsyncExitStack
 from functools import partial
 
 import trio
@@ -24,7 +24,6 @@ from actors.runtime.runtime import Runtime
 
 DEFAULT_CAP = 100_000
 _RECORDING_RETRIES = 20  # About half a minute. A live gateway never gives up.
-_FAREWELL_SECONDS = 3.0
 
 
 class Gateway:
@@ -85,7 +84,7 @@ class Gateway:
         except BaseExceptionGroup as group:
             faults.insert(0, sole(group))
         finally:
-            await self._say_farewell(accounts)
+            await self._server.say_farewell(partial(self._withdraw, accounts))
         if faults:
             raise faults[0]
 
@@ -159,14 +158,12 @@ class Gateway:
                 runtime._services.telemetry.emit(TelemetryType.ACTOR_FAILED, None, **failure)
             await trio.sleep(delay)
 
-    async def _say_farewell(self, accounts: list[Account]) -> None:
+    async def _withdraw(self, accounts: list[Account], redis: Redis) -> None:
         """So that readers know at once, and a successor need not wait."""
-        with trio.move_on_after(_FAREWELL_SECONDS, shield=True), suppress(ActorsError):
-            async with self._server.connect() as redis:
-                for account in accounts:
-                    await account.lease.give_up(redis)
-                for publisher in self._publishers.values():
-                    await publisher.withdraw(redis)
+        for account in accounts:
+            await account.lease.give_up(redis)
+        for publisher in self._publishers.values():
+            await publisher.withdraw(redis)
 
 
 async def _collect(publisher: Publisher, consumer: Consumer, faults: list[BaseException]) -> None:

@@ -5,7 +5,8 @@ from typing import Any
 from msgspec import Struct
 from msgspec.msgpack import Decoder
 
-from actors.cluster.wire import BODY, Count, Name, Time, unpack
+from actors.cluster.wire import BODY, MAX_NAME_LENGTH, Count, Name, Time, unpack
+from actors.kernel.errors import ConfigurationError, brief
 
 Table = dict[str, Any]  # An order or a report, as in its JSON.
 
@@ -112,6 +113,11 @@ def decode_switch(fields: dict[bytes, bytes]) -> Switch:
 
 def decode_switches(data: bytes) -> Switches:
     return unpack(data, _SWITCHES)
+
+
+def check_consumer_id(name: str) -> None:
+    if not (0 < len(name) <= MAX_NAME_LENGTH and name.isprintable()):
+        raise ConfigurationError(f"a consumer id must be 1 to {MAX_NAME_LENGTH} characters, not {brief(name)}")
 
 
 def entry_number(entry_id: bytes) -> tuple[int, int]:

@@ -7,8 +7,7 @@ import trio
 from msgspec.structs import asdict, replace
 
 from actors.cluster.messages import Answer, Duplicate, Instruct, Report, Statement, Unknown
-from actors.cluster.track import START
-from actors.cluster.wire import reading
+from actors.cluster.wire import START, reading
 from actors.kernel.decimals import to_decimal
 from actors.model.codec import from_plain, to_plain
 from actors.model.orders import EXACT, ExecReport, Order, OrderRequest, OrderState

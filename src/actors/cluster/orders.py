@@ -1,17 +1,15 @@
 """A gateway's account, as a venue."""
 
 import math
-from contextlib import suppress
 
 import trio
 
 from actors.cluster.connection import RECONNECT, Redis, Server, command
 from actors.cluster.keys import Keys
-from actors.cluster.messages import Delivered, Hello, Request, decode_answer, entry_number
+from actors.cluster.messages import Delivered, Hello, Request, check_consumer_id, decode_answer, entry_number
 from actors.cluster.mirror import Mirror
 from actors.cluster.wire import BODY, MalformedError, pack, report_malformed
 from actors.kernel.clock import Clock
-from actors.kernel.errors import ActorsError, ConfigurationError, brief
 from actors.kernel.times import SECOND, to_duration
 from actors.providers.execution import Link, Timing, Venue
 from actors.runtime.links import VenueLink
@@ -19,9 +17,7 @@ from actors.runtime.links import VenueLink
 _TICK_SECONDS = 0.02
 _BLOCK_SECONDS = 0.1  # Also how long a new consumer may wait to be listened for.
 _GREET_AGAIN_AFTER = 5 * SECOND
-_FAREWELL_SECONDS = 3.0
 _READ_COUNT = 256
-_MAX_ID_LENGTH = 256
 
 
 class RedisOrders(Venue):
@@ -52,10 +48,7 @@ class RedisOrders(Venue):
         self._mirrors: dict[str, Mirror] = {}
 
     async def admit(self, consumer_id: str) -> None:
-        if len(consumer_id) > _MAX_ID_LENGTH or not consumer_id.isprintable():
-            raise ConfigurationError(
-                f"a consumer id must be up to {_MAX_ID_LENGTH} characters, not {brief(consumer_id)}"
-            )
+        check_consumer_id(consumer_id)
         with self._link.clock.move_on_after(self._wait):
             await self._mirror(consumer_id).is_level.wait()
 
@@ -69,8 +62,9 @@ class RedisOrders(Venue):
                 nursery.start_soon(self._keep_in_touch, redis)
                 await self._carry_out(link, redis)
         finally:
-            if trio.current_effective_deadline() == -math.inf:  # The runtime is stopping.
-                await self._say_farewell()
+            # When the runtime stops in good order, the bot's next life must get no report again.
+            if trio.current_effective_deadline() == -math.inf:
+                await self._server.say_farewell(self._acknowledge)
 
     def _mirror(self, consumer_id: str) -> Mirror:
         if consumer_id not in self._mirrors:
@@ -125,12 +119,6 @@ class RedisOrders(Venue):
             if (number := mirror.delivered()) > mirror.acknowledged:
                 await self._send(redis, [Delivered(mirror.id, number)])
                 mirror.acknowledged = number
-
-    async def _say_farewell(self) -> None:
-        """So that the next life of a bot that ended in good order gets no report again."""
-        with trio.move_on_after(_FAREWELL_SECONDS, shield=True), suppress(ActorsError):
-            async with self._server.connect() as redis:
-                await self._acknowledge(redis)
 
     async def _send(self, redis: Redis, requests: list[Request]) -> None:
         key = self._keys.account("requests")

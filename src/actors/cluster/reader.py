@@ -7,10 +7,10 @@ import trio
 
 from actors.cluster.backlog import Backlog
 from actors.cluster.batches import has_keyframe
-from actors.cluster.connection import Entry, Redis, Server
+from actors.cluster.connection import Redis, Server
 from actors.cluster.keys import LANES, Keys, lane_of
-from actors.cluster.track import START, Track
-from actors.cluster.wire import report_malformed
+from actors.cluster.track import Track
+from actors.cluster.wire import START, Entry, report_malformed
 from actors.kernel.mailbox import Bell
 from actors.model.events import EventType
 from actors.model.payloads import Integrity
@@ -143,10 +143,14 @@ class Reader:
             following.is_placed = True
         entries = await _since_keyframe(redis, following.key, track.cursor)
         state = [] if track.has_book else track.rejoin(entries, self._feed.clock.now())
+        following.wants_state = False  # Not after the wait below, during which a book may be asked for anew.
         try:
             if following.is_joining and track.run and not await redis.call("EXISTS", self._keys.pulse(track.run)):
                 following.is_orphaned = True
-            following.wants_state = following.is_joining = False
+            following.is_joining = False
+        except BaseException:
+            following.wants_state = True
+            raise
         finally:
             if following.is_orphaned or following.wants_state:
                 track.has_book = False

@@ -5,7 +5,7 @@ import trio
 
 from actors.cluster.connection import Redis, Server, command
 from actors.cluster.keys import Keys
-from actors.cluster.messages import Switch, Switches, decode_switches, entry_number
+from actors.cluster.messages import Switch, Switches, check_consumer_id, decode_switches, entry_number
 from actors.cluster.wire import BODY, pack
 from actors.kernel.errors import InputError, OutageError, brief
 from actors.kernel.times import SECOND, to_duration
@@ -36,8 +36,8 @@ async def set_trading(
     """
     if not isinstance(enabled, bool):
         raise InputError(f"the trading switch takes True or False, not {brief(enabled)}")
-    if consumer is not None and not (0 < len(consumer) <= 256 and consumer.isprintable()):
-        raise InputError(f"{brief(consumer)} is not a consumer id")
+    if consumer is not None:
+        check_consumer_id(consumer)
     server, seconds = Server(url), to_duration(wait) / SECOND
     keys = Keys(server.address.prefix, provider)
     async with server.connect() as redis:
@@ -47,6 +47,11 @@ async def set_trading(
                 await trio.sleep(_POLL_SECONDS)
         status, switches = await _status(redis, keys)
     is_on = status.enabled if consumer is None else consumer not in status.stopped_consumers
+    if switches is None:
+        raise OutageError(
+            f"no gateway has traded an account of {brief(provider)} at {server}, so check the name and the URL; "
+            "the switch waits there, and the first one obeys it before any order"
+        )
     if switches.as_of < entry_number(entry_id):
         raise OutageError(
             f"no gateway of the {provider} account at {server} answered within {seconds:g} s; "
@@ -75,10 +80,11 @@ async def release_account(url: str, provider: str) -> None:
         raise InputError(f"no journal is tied to a {provider} account at {server}")
 
 
-async def _status(redis: Redis, keys: Keys, *, must_exist: bool = False) -> tuple[TradingStatus, Switches]:
+async def _status(redis: Redis, keys: Keys, *, must_exist: bool = False) -> tuple[TradingStatus, Switches | None]:
     asked = {"switches": "GET", "lease": "EXISTS", "control": "XLEN", "requests": "XLEN"}
     saved, lease, control, requests = await redis.run([command(how, keys.account(it)) for it, how in asked.items()])
     if must_exist and not (saved or control or requests):
         raise InputError(f"no gateway has traded an account of {brief(keys.provider)} at this Redis")
     switches = decode_switches(saved) if saved else Switches()
-    return TradingStatus(keys.provider, bool(lease), switches.enabled, switches.stopped, control, requests), switches
+    status = TradingStatus(keys.provider, bool(lease), switches.enabled, switches.stopped, control, requests)
+    return status, switches if saved else None

@@ -9,14 +9,12 @@ from typing import Any
 
 from actors.cluster.batches import KEYFRAME, Batch, Tallies, Tally, decode_batch, decode_keyframe
 from actors.cluster.state import STATE_TYPES, State
-from actors.cluster.wire import MalformedError, reading
+from actors.cluster.wire import START, Entry, MalformedError, reading
 from actors.model.books import BookUpdate, BookUpdateType, DepthIntegrity, DepthIntegrityKind
 from actors.model.events import Event, EventType
 from actors.model.payloads import Integrity, IntegrityKind
 from actors.model.updates import Update
 
-START = b"0-0"
-_Entry = tuple[bytes, dict[bytes, bytes]]
 _UPDATE = EventType.BOOK_UPDATE
 
 
@@ -45,7 +43,7 @@ class Track:
         """What came up to there is not wanted, so it is no gap."""
         self.cursor, self._wants_no_past = entry_id, entry_id != START
 
-    def take(self, entries: Sequence[_Entry], now: int) -> list[Update]:
+    def take(self, entries: Sequence[Entry], now: int) -> list[Update]:
         out: list[Update] = []
         for self.cursor, fields in entries:
             try:
@@ -62,7 +60,7 @@ class Track:
             self._pass(batch.updates, out)
         return out
 
-    def rejoin(self, entries: Sequence[_Entry], now: int) -> list[Update]:
+    def rejoin(self, entries: Sequence[Entry], now: int) -> list[Update]:
         """Gives the state at the cursor, from the entries between a keyframe and there. If they are broken, no book."""
         past = Track(self.symbol, self._on_malformed, lambda gap: None)
         state, out = State(), list[Update]()

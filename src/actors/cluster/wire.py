@@ -17,11 +17,14 @@ from actors.pipeline.telemetry import Telemetry
 T = TypeVar("T")
 
 VERSION = 1
+MAX_NAME_LENGTH = 256
 BODY = b"m"  # The field of a stream entry that holds its message.
+START = b"0-0"  # Before every entry's id.
 
+Entry = tuple[bytes, dict[bytes, bytes]]  # Of a stream: its id and its fields.
 Count = Annotated[int, Meta(ge=0)]
 Time = Annotated[int, Meta(ge=0, le=NEVER)]
-Name = Annotated[str, Meta(min_length=1, max_length=256)]
+Name = Annotated[str, Meta(min_length=1, max_length=MAX_NAME_LENGTH)]
 
 _encode = Encoder().encode
 

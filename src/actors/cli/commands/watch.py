@@ -96,6 +96,7 @@ class _Watch:
     _failures: dict[str, str] = attrs.Factory(dict)  # The last of each provider. They count if it never connected.
     _connected: set[str] = attrs.Factory(set)
     _has_view: bool = False
+    _last_warning: str = ""
 
     async def run(self) -> None:
         async with open_runtime(self._providers) as runtime, trio.open_nursery() as nursery:
@@ -148,13 +149,12 @@ class _Watch:
             trio.move_on_after(self._seconds) as timer,
         ):
             await anext(signals)
-        for provider in self._live_providers():
+        feeds: list[LiveProvider | RedisFeed] = [*self._live_providers(), *self._relayed]
+        for provider in feeds:
             provider.hang_up()
             if timer.cancelled_caught:
                 late = f"{provider.name} did not connect in {self._seconds:g} s; check the network and the URL"
                 self._failures.setdefault(provider.name, late)
-        for feed in self._relayed:
-            feed.hang_up()
         await runtime.finish()
 
     def _live_providers(self) -> list[LiveProvider]:
@@ -192,7 +192,8 @@ class _Watch:
     def _notify(self, time: int, message: str) -> None:
         if self._has_view:
             self._board.add_notice(time, message)
-        else:
+        elif message != self._last_warning:  # Each try to reconnect fails in the same words.
+            self._last_warning = message
             console(stderr=True).print(text(f"warning: {message}", "yellow"), soft_wrap=True)
 
 

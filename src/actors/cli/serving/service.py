@@ -1,5 +1,6 @@
 """Runs a plan until its bots end or a stop is asked for, and then winds it down in bounded time."""
 
+from collections.abc import Mapping
 from contextlib import AsyncExitStack
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,7 @@ from actors.cli.serving.settings import Resync
 from actors.kernel.decimals import plain
 from actors.kernel.files import naming
 from actors.kernel.times import SECOND
+from actors.model.orders import Order
 from actors.orders.ledger import is_in_flight
 from actors.runtime.opening import open_runtime
 from actors.runtime.prometheus import serve_metrics
@@ -27,12 +29,14 @@ class Service:
     def __init__(self, plan: Plan, stop: trio.Event) -> None:
         self._plan, self._settings, self._stop = plan, plan.settings, stop
         self._bots: list[HostedBot] = []
+        self._orders: Mapping[str, Order] = {}  # All in the journal: those of a gateway's bots and former bots too.
 
     async def run(self) -> bool:
         """Whether all went well: no bot failed, and no order that should have been cancelled is open."""
         try:
             async with AsyncExitStack() as stack:
                 runtime = await self._open_runtime(stack)
+                self._orders = runtime._desk.ledger.orders
                 await self._open_side_services(runtime, stack)
                 if not self._stop.is_set():
                     await self._start_bots(runtime)
@@ -116,7 +120,7 @@ class Service:
                 log.warning("bot %r did not end within %g s, and is cancelled", bot.consumer.id, seconds)
 
     def _name_open_orders(self) -> None:
-        orders = [order for bot in self._bots for order in bot.consumer.open_orders]
+        orders = [order for order in self._orders.values() if order.is_open]
         for order in orders[:_ORDERS_NAMED]:
             price = "market" if order.price is None else plain(order.price)
             terms = f"{order.side} {plain(order.remaining_qty)} {order.symbol} at {price} on {order.provider}"
