@@ -14,7 +14,6 @@ from functools import cache
 from pathlib import Path
 
 import pytest
-import trio.lowlevel
 
 from actors.cli.commands.watch import watch as watch_command
 from actors.kernel.errors import OutageError
