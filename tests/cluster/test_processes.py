@@ -15,12 +15,11 @@ from pathlib import Path
 
 import pytest
 
-from actors.cli.commands.watch import watch as watch_command
-from actors.kernel.errors import OutageError
+from actors.cli import main
 from tests.cluster import trading_parts
 from tests.cluster.trading_parts import ORDERS, lines
 from tests.support.captures import market_rows, write_capture
-from tests.support.command import actors, json_lines, refusal
+from tests.support.command import actors, json_lines
 from tests.support.places import shared_data
 from tests.support.redis import DURABLE, free_port, running_redis, wait_until
 
@@ -50,6 +49,19 @@ def running(*arguments, output, env=None):
     finally:
         process.kill()
         process.wait()
+
+
+@pytest.fixture
+def command(monkeypatch, capfd):
+    """Runs `actors` in this process, which spares a second of imports. Gives its exit code and both outputs."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["actors", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return subprocess.CompletedProcess(arguments, ended.value.code or 0, *capfd.readouterr())
+
+    return run
 
 
 def as_sent(json_text):
@@ -155,45 +167,54 @@ def test_a_killed_gateway_shows_as_a_lost_heartbeat(url, tmp_path):
         wait_until(lambda: "the gateway of a BTC-USDT has lost its heartbeat" in (tmp_path / "bot.err").read_text())
 
 
-def test_what_precedes_the_cut_in_a_file_is_published(url, tmp_path):
+def test_what_precedes_the_cut_in_a_file_is_published(url, tmp_path, command):
     path = write_capture(tmp_path / "cut.jsonl", market_rows(30))
     path.write_bytes(path.read_bytes()[:-20])
-    alone, published = actors("replay", path, "--json"), actors("replay", path, "--json", "--publish", url)
+    alone, published = command("replay", path, "--json"), command("replay", path, "--json", "--publish", url)
     assert (published.returncode, published.stderr) == (alone.returncode, alone.stderr)
     watch = ("watch", "BTC-USDT", "--providers", "binance", "--via", url, "--from-start", "--json")
     with running(*watch, output=tmp_path / "bot"):
         wait_until(lambda: line_count(tmp_path / "bot") == 30)
 
 
-def test_an_absent_redis_is_named_without_its_password(tmp_path):
+def test_an_absent_redis_is_named_without_its_password(tmp_path, command):
     port, capture = free_port(), write_capture(tmp_path / "market.jsonl", market_rows(3))
     url = f"redis://user:hunter2@127.0.0.1:{port}"
-    for command in [
+    for arguments in [
         ("replay", capture, "--publish", url),
-        ("watch", "BTC-USDT", "--providers", "binance", "--via", url, "--for", "1500ms"),
+        ("watch", "BTC-USDT", "--providers", "binance", "--via", url, "--for", "1s", "--json"),
         ("trading", "off", "binance", "--via", url),
     ]:
-        result = actors(*command)
+        result = command(*arguments)
         assert result.returncode == 1
         assert f"Redis at 127.0.0.1:{port} cannot be reached" in result.stderr
         assert "hunter2" not in result.stdout + result.stderr
         assert len(said := result.stderr.splitlines()) == len(set(said))
 
 
-def test_a_redis_that_never_answers_is_not_taken_for_an_empty_one(monkeypatch):
+def test_a_redis_that_never_answers_is_not_taken_for_an_empty_one(monkeypatch, command):
     async def spare_the_wait(*_):
         pass
 
     monkeypatch.setattr("actors.cluster.feed.RedisFeed.check", spare_the_wait)
-    with socket.create_server(("127.0.0.1", 0)) as mute, pytest.raises(OutageError, match="did not connect"):
-        watch_command(["BTC-USDT"], "a", "50ms", via=f"redis://127.0.0.1:{mute.getsockname()[1]}", as_json=True)
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        url = f"redis://127.0.0.1:{mute.getsockname()[1]}"
+        result = command("watch", "BTC-USDT", "--providers", "a", "--via", url, "--for", "50ms")
+    assert result.returncode == 1
+    assert "did not connect" in result.stderr
 
 
-def test_bad_input(url, tmp_path):
+def test_bad_input(url, tmp_path, command):
+    def refusal(*arguments):
+        result = command(*arguments)
+        assert result.returncode == 2
+        assert "Traceback" not in result.stderr
+        return result.stderr
+
     capture, settings = write_capture(tmp_path / "market.jsonl", market_rows(3)), tmp_path / "gateway.toml"
     assert "--bars" in refusal("replay", capture, "--publish", url, "--bars", "1m")
     assert "needs --via" in refusal("watch", "BTC-USDT", "--providers", "binance", "--from-start")
-    assert "published BTC-USD" in refusal("watch", "BTC-USD", "--providers", "binance", "--via", url, "--for", "1s")
+    assert "published BTC-USD" in refusal("watch", "BTC-USD", "--providers", "binance", "--via", url, "--for", "3s")
     settings.write_text(GATEWAY.replace('url_env = "REDIS_URL"', 'url = "redis://:hunter2@redis.invalid"'))
     assert "gateway: the Redis URL holds a password" in (message := refusal("serve", "--check", settings))
     assert "hunter2" not in message

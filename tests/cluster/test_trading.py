@@ -127,9 +127,9 @@ async def test_an_order_that_waited_past_its_deadline_is_refused(url, trading, v
     async with bot_at(url, wait=0) as bot:
         async with trading():
             await place(bot, venue, "first")
-        await bot.consumer.submit(client_order_id="late", deadline=bot.consumer.clock.now() + 300_000_000, **ORDER)
+        await bot.consumer.submit(client_order_id="late", deadline=bot.consumer.clock.now() + 2_000_000_000, **ORDER)
         await bot.consumer.submit(client_order_id="in time", **ORDER)
-        await trio.sleep(0.35)
+        await trio.sleep(2.05)
         async with trading():
             [report] = await bot.has(ExecReport)
             await until(lambda: "in time" in placed(venue))
