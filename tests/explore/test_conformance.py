@@ -143,7 +143,8 @@ class Milliseconds(Good):
 
 class FloatTime(Good):
     async def send(self, feed, symbol):
-        await feed.emit(symbol, replace(trade(), timestamp=1.7e9), seq=next(self.numbers))
+        payload = replace(trade(), timestamp=1.7e9)
+        await feed.publish([Update(actors.EventType.TRADE, symbol, payload, feed.clock.now(), next(self.numbers))])
 
 
 async def test_a_users_provider(autojump_clock):

@@ -54,8 +54,9 @@ class Reading:
         reader = self.reader
         reader.has_read = True
         reader.follow_current_task()
-        if len(self.lane) and perf_counter() < self._turn_ends and not self.outlet.closed:
-            await trio.lowlevel.checkpoint_if_cancelled()  # A burst of reports does not queue behind market data.
+        if len(self.lane) > 1 and perf_counter() < self._turn_ends and not self.outlet.closed:
+            # A burst of reports does not queue behind market data. Before its last, the desk gets a turn to add more.
+            await trio.lowlevel.checkpoint_if_cancelled()
         else:
             try:
                 await self._wait_for_event()
