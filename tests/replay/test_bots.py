@@ -206,3 +206,12 @@ async def test_a_consumer_that_is_never_read_does_not_hang_the_replay(capture, m
 
     done = trio.Event()
     assert len((await run_bots(capture, reading, idle, capacity=2))[0]) == 91
+
+
+async def test_a_bot_may_finish_the_replay_early(capture):
+    async with actors.open_runtime([Replay(capture)]) as runtime:
+        consumer = await runtime.consumer("bot")
+        await consumer.subscribe(SYMBOL)
+        await breaks(consumer)
+        await runtime.finish()
+        assert await everything(consumer) == []

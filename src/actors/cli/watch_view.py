@@ -55,6 +55,8 @@ class Board:
         if isinstance(payload, Heartbeat):
             self._on_heartbeat(payload)
             return
+        if self._heartbeats[event.provider].timestamp is None and not isinstance(payload, DepthIntegrity):
+            self._heartbeats[event.provider] = Heartbeat(event.provider)  # A published recording sends none.
         market = self._markets[event.symbol][event.provider]
         if isinstance(payload, BookSnapshot | BookUpdate):
             market.bid, market.ask, market.source = payload.best_bid, payload.best_ask, "book"

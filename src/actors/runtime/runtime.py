@@ -172,10 +172,11 @@ class Runtime:
         A replay does this by itself. Call it when providers that never end have nothing more to send.
         """
         self._consumers.require_running()
-        await self._settle()
-        for source in self._sources.values():
-            await source.dispatcher.ask(lambda dispatch, now: dispatch.finish(now)).wait()
-        await self._settle()
+        with self.clock.waiting():
+            await self._settle()
+            for source in self._sources.values():
+                await source.dispatcher.ask(lambda dispatch, now: dispatch.finish(now)).wait()
+            await self._settle()
         self._consumers.end(next((source.error for source in self._sources.values() if source.error), None))
 
     def _plant(self) -> None:

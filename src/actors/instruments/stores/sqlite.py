@@ -24,7 +24,9 @@ class Sqlite:
     @contextmanager
     def transaction(self, *, write: bool) -> Iterator["_Transaction"]:
         try:
-            with closing(sqlite3.connect(self._uri, _BUSY_TIMEOUT_S, isolation_level=None, uri=True)) as connection:
+            with closing(
+                sqlite3.connect(self._uri, timeout=_BUSY_TIMEOUT_S, isolation_level=None, uri=True)
+            ) as connection:
                 connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
                 yield _Transaction(connection)
                 connection.execute("COMMIT")  # Closing without this rolls back.

@@ -1,0 +1,52 @@
+"""What users stored with a release opens, whole, in every later one. Never change these files; add new ones."""
+
+import sqlite3
+from contextlib import closing
+from decimal import Decimal
+from pathlib import Path
+
+import actors
+from actors.instruments import load_symbols
+from actors.kernel.simulation import simulate
+from actors.providers import Replay, ScriptedVenue
+from actors.scenario import load_scenario, run_scenario
+
+V1 = Path(__file__).parent / "v1"
+
+
+def restored(name, folder):
+    with closing(sqlite3.connect(folder / "restored.db")) as database:
+        database.executescript((V1 / name).read_text())
+    return folder / "restored.db"
+
+
+def test_a_journal_gives_back_its_order_position_and_unread_report(tmp_path):
+    async def main(clock):
+        journal = restored("journal.sql", tmp_path)
+        async with actors.open_runtime([ScriptedVenue("a")], journal=journal, clock=clock) as runtime:
+            bot = await runtime.consumer("bot")
+            report = (await bot.receive()).payload
+            return [order.client_order_id for order in bot.open_orders], bot.position("BTC-USDT"), report.state
+
+    assert simulate(main) == (["o1"], 1, "PARTIAL")
+
+
+def test_a_symbol_store_keeps_its_ids_and_rules(tmp_path):
+    registry = load_symbols(restored("symbols.sql", tmp_path))
+    future = registry.find("NQM6")
+    assert (len(registry), registry.by_symbol_id(registry.symbol_id("NQM6.GLBX"))) == (3, future)
+    assert (future.trading_specs.tick_size, future.multiplier) == (Decimal("0.25"), 20)
+    assert str(future.schedule.timezone) == "America/Chicago"
+
+
+async def test_a_capture_plays():
+    async with actors.open_runtime([Replay(V1 / "capture.jsonl")]) as runtime:
+        bot = await runtime.consumer("bot")
+        await bot.subscribe("BTC-USDT")
+        assert [event.type async for event in bot] == ["BookSnapshot", *["Trade", "BookUpdate"] * 5]
+
+
+def test_a_scenario_meets_its_expectations():
+    outcome = run_scenario(load_scenario(V1 / "scenario.toml"))
+    assert outcome.transcript
+    assert outcome.mismatches == []
