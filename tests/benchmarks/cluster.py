@@ -19,7 +19,7 @@ PATH = CAPTURES / "binance-btcusdt.jsonl.gz"
 EVENTS = 41_247
 PACED_EVENTS, PACED_GAP_SECONDS = 1_500, 0.004
 WIDE_SYMBOLS, WIDE_STEPS, WIDE_GAP_SECONDS = [f"S{number}-USDT" for number in range(200)], 50, 0.2
-ROUNDS = 5
+ROUNDS = 25
 
 
 class Paced(Preloaded):
@@ -155,11 +155,13 @@ def main():
     gateway.join()
 
     print(f"At full speed, {EVENTS:,} events, median of {ROUNDS}; throughput as a ratio to in process:")
-    print(f"  by the wall clock            {median(it.alone.wall / it.bot.wall for it in floods):.2f}")
-    busiest = median(it.alone.cpu / max(it.gateway_cpu, it.redis_cpu, it.bot.cpu) for it in floods)
-    print(f"  by the busiest process's CPU {busiest:.2f}")
-    together = median(it.alone.cpu / (it.gateway_cpu + it.redis_cpu + it.bot.cpu) for it in floods)
-    print(f"  by the CPU of all three      {together:.2f}")
+    for name, ratio_of in (
+        ("the wall clock", lambda it: it.alone.wall / it.bot.wall),
+        ("the busiest process's CPU", lambda it: it.alone.cpu / max(it.gateway_cpu, it.redis_cpu, it.bot.cpu)),
+        ("the CPU of all three", lambda it: it.alone.cpu / (it.gateway_cpu + it.redis_cpu + it.bot.cpu)),
+    ):
+        ratios = list(map(ratio_of, floods))
+        print(f"  by {name:25} {median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})")
     show_costs(floods, EVENTS)
     print(f"One frame every {PACED_GAP_SECONDS * 1e3:g} ms, {PACED_EVENTS:,} events; from frame to bot:")
     for name, index in (("median", 49), ("99th percentile", 98)):

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from itertools import groupby
+from operator import attrgetter
 
 import trio
 
@@ -21,6 +23,7 @@ from actors.runtime.runtime import Runtime
 _MAX_WAITING = 5_000  # Events. Beyond them the consumer's mailbox fills, and the usual backpressure follows.
 _LOOK_BACK = 8  # Entries, for the last batch of an earlier run.
 _MAX_CAP_FACTOR = 2  # Cuts fall at this run's keyframes. A limit on entries bounds what short runs leave behind.
+_SYMBOL = attrgetter("symbol")
 
 
 class Publisher:
@@ -81,11 +84,11 @@ class Publisher:
         await redis.run([command("HSET", self._keys.listings, symbol, self._listing(symbol)) for symbol in symbols])
 
     async def _draft(self, redis: Redis) -> None:
-        while newcomers := list(dict.fromkeys(it.symbol for it in self._waiting if it.symbol not in self._writers)):
+        while newcomers := sorted(set(map(_SYMBOL, self._waiting)).difference(self._writers)):
             await self._claim(redis, newcomers)  # Such as the next contract of a continuous symbol.
         by_symbol: dict[str, list[Event]] = {}
-        for event in self._waiting:
-            by_symbol.setdefault(event.symbol, []).append(event)
+        for symbol, run in groupby(self._waiting, _SYMBOL):
+            by_symbol.setdefault(symbol, []).extend(run)
         self.published += len(self._waiting)
         self._waiting.clear()
         self._taken.ring()
