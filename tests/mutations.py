@@ -1,6 +1,7 @@
 """Breaks each guarantee on purpose, in a copy of the source, to see that a test notices.
 
 Run it with `python -m tests.mutations`. `test_mutations.py` keeps the table in step with the source.
+Only fixed examples run, because the cases that Hypothesis generates shift whenever the source changes.
 """
 
 import os
@@ -96,7 +97,7 @@ def is_noticed(file, right, wrong, tests):
         target = Path(folder, "actors", file)
         target.write_text(target.read_text().replace(right, wrong))
         command = [sys.executable, "-m", "pytest", "-xq", f"tests/pipeline/test_{tests}.py"]
-        environment = os.environ | {"PYTHONPATH": folder, "HYPOTHESIS_PROFILE": "unshrunk"}
+        environment = os.environ | {"PYTHONPATH": folder, "HYPOTHESIS_PROFILE": "fixed"}
         return subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, check=False).returncode == 1
 
 

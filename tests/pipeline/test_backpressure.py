@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 import trio
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
@@ -86,6 +86,12 @@ def test_the_outlet_as_a_state_machine(streams, capacity, lossless, max_stall, r
     assert folded == telemetry.metrics.coalesced_drops_total
 
 
+BURST_BOOK = [actors.BookSnapshot([("99", "1")])] + [actors.BookUpdate([(str(price), "1")]) for price in range(80, 90)]
+BURST = [
+    (seq, payload)
+    for seq, change in enumerate(BURST_BOOK, 1)
+    for payload in (change, trade(), quote(), report(seq - 1))
+]
 CONSUMERS = st.fixed_dictionaries(
     {"capacity": st.integers(1, 6), "lossless": st.booleans(), "max_stall": st.sampled_from([None, 0.02])}
 )
@@ -97,6 +103,8 @@ CONSUMERS = st.fixed_dictionaries(
     st.integers(0, 3),
     st.integers(0, 2**32),
 )
+@example((BURST_BOOK, BURST), [({"capacity": 1, "lossless": False, "max_stall": 0.02}, 30)], 1, 0)
+@example((BURST_BOOK, BURST), [({"capacity": 1, "lossless": True, "max_stall": None}, 30)], 1, 0)
 def test_the_running_actors_under_any_schedule(streams, consumers, pace_ms, seed):
     history, sent = streams
 

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 import trio
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import actors
@@ -97,6 +97,7 @@ def test_each_update_gives_one_event_and_the_models_book(history):
 
 
 @given(book_histories())
+@example([BookSnapshot([("99", "1")]), BookUpdate([("98", "1")]), BookUpdate([("99", "0")])])
 def test_a_folded_book_equals_the_unfolded_one(history):
     for split in range(len(history)):
         fold = BookFold(event(history[split], split + 1))
@@ -202,6 +203,13 @@ def test_a_failed_check_freezes_the_book_until_a_snapshot(payload, kind):
     for seq, each in enumerate([snapshot, payload, BookUpdate(), snapshot, BookUpdate()], 1):
         assembly.offer(each, seq)
     assert (assembly.faults, assembly.seqs, assembly.asked) == ([kind], [1, 4, 5], ["snapshot"])
+
+
+def test_a_skipped_number_freezes_the_book():
+    assembly = Assembly()
+    for payload, seq in [(BookSnapshot(), 1), (BookUpdate(), 2), (BookUpdate(), 4)]:
+        assembly.offer(payload, seq)
+    assert (assembly.faults, assembly.seqs, assembly.asked) == ([DepthIntegrityKind.GAP], [1, 2], ["snapshot"])
 
 
 def test_renumbering_needs_a_snapshot():

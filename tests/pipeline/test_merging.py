@@ -109,7 +109,8 @@ LONG_HISTORY = [actors.BookSnapshot([("99", "1")], [("100", "1")])] + [
 @given(
     book_histories(), book_histories(), st.tuples(*[st.integers(5, 150)] * 2), st.integers(1, 900), st.integers(0, 99)
 )
-@example(LONG_HISTORY, LONG_HISTORY, (50, 50), 250, 0)
+@example(LONG_HISTORY, LONG_HISTORY, (50, 50), 250, 0)  # A late joiner.
+@example(LONG_HISTORY, LONG_HISTORY, (20, 150), 250, 0)  # Windows that the slow provider misses.
 def test_merged_books_stay_right_through_suppression_folding_and_late_joins(first, second, paces, joins_at, seed):
     histories = {"a": first, "b": second}
     scripts = {

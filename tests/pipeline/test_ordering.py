@@ -43,6 +43,7 @@ def as_model(time, payload, seq):
 
 
 @given(disordered_streams(), st.sampled_from([30, 200]))
+@example([(0, 1), (1, 3), (2, 1), (500, 2), (501, 4)], 200)  # A repeat, a gap, and a filler that comes too late.
 def test_the_sequencer_agrees_with_the_model(arrivals, max_held):
     machine, metrics = sequencer(max_held)
     got = []
