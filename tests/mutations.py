@@ -1,7 +1,7 @@
 """Breaks each guarantee on purpose, in a copy of the source, to see that a test notices.
 
 Run it with `python -m tests.mutations`. `test_mutations.py` keeps the table in step with the source.
-Only fixed examples run, because the cases that Hypothesis generates shift whenever the source changes.
+Only fixed examples run, because the cases that Hypothesis generates can shift when the source changes.
 """
 
 import os

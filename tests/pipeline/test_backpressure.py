@@ -18,7 +18,7 @@ from actors.pipeline.outlet import Outlet
 from actors.pipeline.telemetry import Telemetry
 from actors.testing import NaiveBook
 from actors.testing.strategies import book_histories
-from tests.support.feeds import SYMBOL, Playing, event, play_out, quote, trade
+from tests.support.feeds import LONG_HISTORY, SYMBOL, Playing, event, play_out, quote, trade
 
 
 def report(number):
@@ -86,10 +86,9 @@ def test_the_outlet_as_a_state_machine(streams, capacity, lossless, max_stall, r
     assert folded == telemetry.metrics.coalesced_drops_total
 
 
-BURST_BOOK = [actors.BookSnapshot([("99", "1")])] + [actors.BookUpdate([(str(price), "1")]) for price in range(80, 90)]
 BURST = [
     (seq, payload)
-    for seq, change in enumerate(BURST_BOOK, 1)
+    for seq, change in enumerate(LONG_HISTORY, 1)
     for payload in (change, trade(), quote(), report(seq - 1))
 ]
 CONSUMERS = st.fixed_dictionaries(
@@ -103,8 +102,8 @@ CONSUMERS = st.fixed_dictionaries(
     st.integers(0, 3),
     st.integers(0, 2**32),
 )
-@example((BURST_BOOK, BURST), [({"capacity": 1, "lossless": False, "max_stall": 0.02}, 30)], 1, 0)
-@example((BURST_BOOK, BURST), [({"capacity": 1, "lossless": True, "max_stall": None}, 30)], 1, 0)
+@example((LONG_HISTORY, BURST), [({"capacity": 1, "lossless": False, "max_stall": 0.02}, 30)], 1, 0)
+@example((LONG_HISTORY, BURST), [({"capacity": 1, "lossless": True, "max_stall": None}, 30)], 1, 0)
 def test_the_running_actors_under_any_schedule(streams, consumers, pace_ms, seed):
     history, sent = streams
 

@@ -17,7 +17,7 @@ from actors.pipeline.routing import MergeKey, Topic
 from actors.pipeline.telemetry import Telemetry
 from actors.testing import NaiveBook, check_books, check_merges, check_ordering
 from actors.testing.strategies import book_histories
-from tests.support.feeds import SYMBOL, Playing, event, play_out, quote, trade
+from tests.support.feeds import LONG_HISTORY, SYMBOL, Playing, event, play_out, quote, trade
 from tests.support.models import naive_windows
 
 PROVIDERS = ("a", "b", "c")
@@ -99,11 +99,6 @@ def test_the_running_actors_agree_with_the_model_under_any_schedule(timeline, ki
     assert metrics.suppressed_partials_total == suppressed
     if kind == "Trade":
         assert sum(map(len, kept)) + metrics.suppressed_fragments_total == len(timeline)
-
-
-LONG_HISTORY = [actors.BookSnapshot([("99", "1")], [("100", "1")])] + [
-    actors.BookUpdate([(str(98 - number), "1")]) for number in range(20)
-]
 
 
 @given(

@@ -9,6 +9,9 @@ from actors.kernel.times import MILLISECOND
 from actors.providers import Provider, Traits
 
 SYMBOL = "BTC-USDT"
+LONG_HISTORY = [actors.BookSnapshot([("99", "1")], [("100", "1")])] + [
+    actors.BookUpdate([(str(98 - number), "1")]) for number in range(20)
+]
 NUMBERED = Traits(numbering=dict.fromkeys(["Trade", "BookUpdate", "BboQuote"], "contiguous"), first_seq=1)
 
 
