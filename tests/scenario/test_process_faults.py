@@ -101,6 +101,13 @@ def test_every_process_fault_fires_and_breaks_nothing():
     assert set(result.fired) == set(FAULT_GROUPS["process"])
 
 
+def test_closing_a_consumer_before_it_subscribes_does_not_cut_the_run_short(tmp_path):
+    late = machine("900ms", 'consumer = "c"\nsubscribe = { symbol = "X" }') + machine("1ms", 'halt = { symbol = "X" }')
+    scenario = load_scenario(write(tmp_path, '[[providers]]\nname = "a"\n[[consumers]]\nid = "c"\n' + late))
+    result = Explorer().explore(scenario.but(faults=(Fault.CLOSE,)), range(1, 6))
+    assert (result.finding, result.void, result.fired[Fault.CLOSE]) == (None, 0, 5)
+
+
 def test_the_holder_doubles_after_a_restart_and_its_twin_does_not(tmp_path):
     scenario = load_scenario(ROOT / "docs/examples/holder.toml")
     assert Explorer().explore(scenario.but(faults=FAULT_GROUPS["network"]), range(10)).finding is None

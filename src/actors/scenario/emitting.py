@@ -1,6 +1,7 @@
 """Turns a step's `emit` table into an update, filling in the numbers, ids and times that it leaves out."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 from actors.kernel.decimals import plain, to_decimal
@@ -35,7 +36,7 @@ class Emitter:
             raise InputError(f"needs {' and '.join(missing)}")
         name, symbol = fields.pop("type"), fields.pop("symbol")
         check_symbol(symbol)
-        kind, payload_class = _types_named(name)
+        kind, payload_class = _types_named(str(name))
         seq, first_seq = (_number(fields.pop(key, None), key) for key in ("seq", "first_seq"))
         unique_id = fields.pop("unique_id", None)
         if kind is not EventType.DEPTH_INTEGRITY:
@@ -52,13 +53,14 @@ class Emitter:
 
 def stream_of(emit: Table) -> tuple[str, EventType]:
     """For a table whose keys are in lower case."""
-    return emit["symbol"], _types_named(emit["type"])[0].stream
+    return emit["symbol"], _types_named(str(emit["type"]))[0].stream
 
 
-def _types_named(name: object) -> tuple[EventType, Any]:
+@lru_cache(maxsize=64)
+def _types_named(name: str) -> tuple[EventType, Any]:
     if name == "DepthChange":
         return EventType.BOOK_UPDATE, DepthChange
-    if (kind := EventType(str(name))) not in SCRIPTED_TYPES:
+    if (kind := EventType(name)) not in SCRIPTED_TYPES:
         raise InputError(f"the runtime makes {kind} events itself; {unknown('type to emit', name, SCRIPTED_TYPES)}")
     return kind, PAYLOAD_OF[kind]
 

@@ -99,8 +99,15 @@ def disturbed(scenario: Scenario, faults: Sequence[Fault], seed: int, moments: M
         changed = list(saboteur.changed_steps(kind, steps))
         if len(changed) != len(steps) or sum(step.at for step in changed) != sum(step.at for step in steps):
             changing.add(kind)
+        if kind is Fault.CLOSE:
+            changed = [step for step in changed if not _comes_too_late(step, added[0])]
         steps = added + changed
     return scenario.but(steps=tuple(sorted(steps, key=lambda step: step.at))), changing
+
+
+def _comes_too_late(step: Step, close: Step) -> bool:
+    """A closed consumer cannot change its subscriptions, and the attempt would cut the run short."""
+    return step.action in ("subscribe", "unsubscribe") and step.consumer == close.consumer and step.at >= close.at
 
 
 @attrs.frozen

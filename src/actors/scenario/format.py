@@ -247,12 +247,14 @@ class Step:
     restart: RestartSpec | None = None
     full_disk: Duration | None = attrs.field(default=None, validator=above_zero)
     clock_step: str | None = None
+    action: str = attrs.field(init=False, eq=False, repr=False)  # The one of those keys that is given.
 
     def __attrs_post_init__(self) -> None:
         actions = [action for action in ACTORS if getattr(self, action) is not None]
         if len(actions) != 1:
             found = f"has {' and '.join(actions)}" if actions else "has none"
             raise InputError(f"a step takes exactly one of {', '.join(ACTORS)}; this one {found}")
+        object.__setattr__(self, "action", actions[0])
         for role in ("provider", "consumer"):
             if (getattr(self, role) is None) == (ACTORS[self.action] == role):
                 raise InputError(f"{self.action} {'needs a' if ACTORS[self.action] == role else 'takes no'} {role}")
@@ -265,10 +267,6 @@ class Step:
     def clock_shift(self) -> int:
         text = (self.clock_step or "0").strip()
         return -parse_duration(text[1:]) if text.startswith("-") else parse_duration(text.removeprefix("+"))
-
-    @property
-    def action(self) -> str:
-        return next(action for action in ACTORS if getattr(self, action) is not None)
 
     def times(self) -> Iterator[int]:
         return (self.at + index * self.every for index in range(self.repeat))

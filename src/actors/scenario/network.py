@@ -33,6 +33,9 @@ class NetworkPath(Generic[T]):
         self.calm_at = max(self.calm_at, end + trouble.delay)
 
     def send(self, message: T, *, may_duplicate: bool = True) -> None:
+        if not self._troubles:
+            self._deliver(message)
+            return
         now = self._clock.monotonic()
         self._troubles = [each for each in self._troubles if now < each[0]]
         self._fired.update(fault for _, _, fault in self._troubles if fault)

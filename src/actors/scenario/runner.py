@@ -1,5 +1,6 @@
 """Plays a scenario through a real runtime, on virtual time, and judges the run."""
 
+import gc
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -24,6 +25,8 @@ from actors.scenario.synthetic import with_markets_spelt_out
 
 Invariant = Callable[[Outcome], object]
 
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+
 
 @attrs.define
 class Runner:
@@ -31,13 +34,21 @@ class Runner:
 
     bots: Mapping[str, Bot] = attrs.Factory(dict)
     invariants: Sequence[Invariant] = ()
+    fired: set[Fault] = attrs.field(factory=set, init=False)  # The faults that met something in the last run.
     _play: Play | None = attrs.field(default=None, init=False)
     _turns: int = attrs.field(default=0, init=False)  # Odd while the user's code may be running.
 
     def run(self, scenario: Scenario, seed: int | None = None) -> Outcome:
         """The same scenario and seed give the same outcome in any process."""
-        seed = scenario.seed if seed is None else seed
-        code, self._play = Code(scenario.home), None
+        with _collecting_rarely():
+            try:
+                return self._run(scenario, scenario.seed if seed is None else seed)
+            finally:
+                self.fired = set(+self._play.harness.fired) if self._play else set()
+                self._play = None
+
+    def _run(self, scenario: Scenario, seed: int) -> Outcome:
+        code = Code(scenario.home)
         with naming(scenario.path), code.running(seed):
             with self._users_turn():
                 bots, invariants = self._load(scenario, code)
@@ -55,11 +66,6 @@ class Runner:
             checked=sum(expectation.holds not in unchecked for expectation in scenario.expect),
             mismatches=mismatches(scenario.expect, harness.transcript, unchecked),
         )
-
-    @property
-    def fired(self) -> set[Fault]:
-        """The faults that met something in the last run."""
-        return set(+self._play.harness.fired) if self._play else set()
 
     def progress(self) -> tuple[int, ...] | None:
         """Stays the same only while the run in hand gets nowhere. None while no code of the user's can be running."""
@@ -119,6 +125,17 @@ class Runner:
 def run_scenario(scenario: Scenario, seed: int | None = None) -> Outcome:
     """One run, without faults. The same scenario and seed give the same outcome in any process."""
     return Runner().run(scenario, seed)
+
+
+@contextmanager
+def _collecting_rarely() -> Iterator[None]:
+    """Most of what a run makes lives to its end. Looking for garbage meanwhile would take a tenth of the time."""
+    young, *older = gc.get_threshold()
+    gc.set_threshold(young and max(young, _OBJECTS_BETWEEN_COLLECTIONS), *older)
+    try:
+        yield
+    finally:
+        gc.set_threshold(young, *older)
 
 
 def _crash(error: BaseException) -> Failure:

@@ -83,9 +83,13 @@ class VenueConnection(Venue):
 
     def __init__(self, remote: RemoteVenue, process: Process, *, hosts_venue: bool) -> None:
         self.name, self.account, self.timing = remote.name, remote.account, remote.timing
-        self.networked = not hosts_venue  # So that a runtime that stops waits for its last cancels.
         self.connected = trio.CancelScope()
         self._remote, self._process, self._hosts_venue = remote, process, hosts_venue
+
+    @property
+    def networked(self) -> bool:  # type: ignore[override]
+        """So that a runtime that stops waits for its last cancels. One that was killed waits for nothing."""
+        return not self._hosts_venue and self._process.is_alive
 
     def prepare(self, link: Link) -> None:
         self.link, self._remote.connection = link, self
