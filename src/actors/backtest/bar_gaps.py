@@ -21,6 +21,10 @@ class BarGaps:
         self._provider, self._registry = provider, registry
         self._last: dict[tuple[str, str], Bar] = {}
 
+    def unadjusted(self) -> set[str]:
+        """The symbols whose bars say that they are as traded, across any split."""
+        return {symbol for (symbol, _), bar in self._last.items() if bar.adjustment == "raw"}
+
     def on_batch(self, updates: list[Update]) -> None:
         for update in updates:
             if type(bar := update.payload) is Bar:

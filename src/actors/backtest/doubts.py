@@ -3,9 +3,11 @@
 from collections.abc import Iterator, Sequence
 
 from actors.backtest.recorder import Recorder
-from actors.instruments import TradingSpecs
+from actors.instruments import InstrumentClass, SymbolDefinition, TradingSpecs
 from actors.kernel.times import format_time
+from actors.orders.currencies import is_plain_pair
 from actors.providers.paper import Paper
+from actors.providers.paper.terms import DERIVATIVE_VENUES
 
 _MAX_FROM_FILES = 20
 _MAX_SYMBOLS = 3
@@ -60,7 +62,8 @@ def about_orders(recorder: Recorder, venues: Sequence[Paper]) -> Iterator[str]:
         definitions = {symbol: lookup(venue.name, symbol) for symbol in ordered}
         if loose := [name for name, it in definitions.items() if not (it and _has_tick(it.trading_specs))]:
             yield f"no tick size is known for {_some(loose)}, so any price is taken; give one in a symbols file"
-        # The line above says it once for all symbols.
+        yield from _about_profit(recorder, venue.name, list(traded))
+        # The line about ticks says it once for all symbols.
         yield from (warning for warning in venue.warnings if not warning.endswith("ticks and lots go unchecked"))
 
 
@@ -73,6 +76,33 @@ def about_the_end(recorder: Recorder, returned_at: int | None) -> Iterator[str]:
         yield f"the run ended with {_count(still_open, 'order')} still open"
     if returned_at is not None:
         yield f"the bot returned at {format_time(returned_at)}; the data played on without it"
+
+
+def _about_profit(recorder: Recorder, provider: str, symbols: list[str]) -> Iterator[str]:
+    """What the traded symbols' profit leaves out, or takes for granted."""
+    definitions = {symbol: recorder.runtime.registry.lookup(provider, symbol) for symbol in symbols}
+    if unsized := [symbol for symbol, it in definitions.items() if it is None and _may_be_a_contract(provider, symbol)]:
+        yield (
+            f"no multiplier or currency is known for {_some(unsized)}, so profit is the move in price times the "
+            "quantity; if it is a contract, define it in a symbols file"
+        )
+    prices = recorder.runtime._sources[provider].dispatcher.prices
+    perpetuals = [symbol for symbol, it in definitions.items() if _is_perpetual(provider, symbol, it)]
+    if unfunded := [symbol for symbol in perpetuals if not (prices and prices.funding_rates(symbol))]:
+        yield f"the files have no funding rates for {_some(unfunded)}, so no funding was paid"
+    if raw := [symbol for symbol in symbols if any(symbol in gaps.unadjusted() for gaps in recorder.bar_gaps)]:
+        yield f"the bars of {_some(raw)} are not adjusted, so a split counts as a gain or a loss"
+
+
+def _may_be_a_contract(provider: str, symbol: str) -> bool:
+    """Tardis files Bybit's inverse contracts, such as BTC-USD, with its linear ones."""
+    return not is_plain_pair(symbol) or (provider in DERIVATIVE_VENUES and symbol.endswith("-USD"))
+
+
+def _is_perpetual(provider: str, symbol: str, definition: SymbolDefinition | None) -> bool:
+    if definition and definition.info.instrument_class:
+        return definition.info.instrument_class is InstrumentClass.PERPETUAL
+    return symbol.endswith(("SWAP", "PERP", "PERPETUAL")) or (provider in DERIVATIVE_VENUES and is_plain_pair(symbol))
 
 
 def _has_tick(specs: TradingSpecs) -> bool:

@@ -1,11 +1,14 @@
 """Which orders can only bring a position towards zero.
 
 Exits share the position: together they may be no larger than it. A stop that has not triggered stands apart, and need
-only fit the position by itself. So a bot can hold a stop and a target, and can flatten beside its stop.
+only fit the position by itself. So a bot can hold a stop and a target, and can flatten beside its stop. One trade can
+trigger several stops, so a stop that is not reduce-only shares the position with the other stops.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable
 from decimal import Decimal
+from functools import reduce
 
 from actors.kernel.decimals import plain
 from actors.model.money import EXACT
@@ -19,6 +22,12 @@ def is_untriggered(order: OrderRequest) -> bool:
     return order.stop_price is not None and not (isinstance(order, Order) and order.triggered)
 
 
+def in_stops(side: Side, orders: Iterable[Order]) -> Decimal:
+    """What the waiting stops on one side could fill. One that is being cancelled makes way for its successor."""
+    waiting = (each for each in orders if each.side is side and is_untriggered(each) and not each.cancel_requested)
+    return reduce(EXACT.add, map(exposure, waiting), Decimal(0))
+
+
 def why_it_adds(order: OrderRequest, position: Decimal, others: Iterable[Order]) -> str | None:
     """None if the order only reduces the position, even once the `others` have filled."""
     room, verb = _room(order.side, position), "buying" if order.side is Side.BUY else "selling"
@@ -27,6 +36,8 @@ def why_it_adds(order: OrderRequest, position: Decimal, others: Iterable[Order])
         for other in others:
             if other.side is order.side and not is_untriggered(other):
                 taken = EXACT.add(taken, exposure(other))
+    elif not order.reduce_only:
+        taken = in_stops(order.side, others)
     if EXACT.add(taken, order.quantity) <= room:
         return None
     beside = f", beside open orders for {plain(taken)}," if taken else ""
@@ -50,14 +61,15 @@ def check_reduces_despite(
 
 def beyond(position: Decimal, orders: Iterable[Order]) -> list[Order]:
     """Those that do not fit the position. Of equal claims on it, the older wins."""
-    room = {side: _room(side, position) for side in (Side.BUY, Side.SELL)}
+    taken = defaultdict[tuple[Side, bool], Decimal](Decimal)  # By side, for waiting stops and for the others.
     excess = []
     for order in sorted(orders, key=lambda each: (_claim(each), each.timestamp)):
-        size = exposure(order)
-        if size > (_room(order.side, position) if is_untriggered(order) else room[order.side]):
+        size, is_stop = exposure(order), is_untriggered(order)
+        together = EXACT.add(taken[order.side, is_stop], size)
+        if (size if is_stop and order.reduce_only else together) > _room(order.side, position):
             excess.append(order)
-        elif not is_untriggered(order):
-            room[order.side] = EXACT.subtract(room[order.side], size)
+        else:
+            taken[order.side, is_stop] = together
     return excess
 
 

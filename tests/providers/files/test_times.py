@@ -98,9 +98,14 @@ def test_that_hour_given_once_is_the_later_and_a_skipped_hour_is_odd(folder):
     assert "line 3: row skipped: the clocks skipped" in folder.told
 
 
-def test_a_two_digit_year_is_never_far_in_the_future(folder):
+def test_a_two_digit_year_that_may_be_in_either_century_is_warned_of(folder):
     assert folder.times(rows("12/30/66", "12/29/66"))[0][0] == "1966-12-29T00:00"
     assert "1966" in folder.told
+
+
+def test_a_two_digit_year_is_read_alike_in_any_year(folder):
+    assert folder.times(rows("12/30/49", "12/29/49"))[0][0] == "2049-12-29T00:00"
+    assert "2049" in folder.told
 
 
 @pytest.mark.parametrize(

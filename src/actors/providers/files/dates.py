@@ -33,6 +33,7 @@ _YEAR_LAST = re.compile(r"\W*(?:\d\d?|[^\W\d]+)\W+\w+\W+\d\d\W*")
 _NUMERIC_DAY = re.compile(r"^[^\d\n]*\d\d?[-/. ]+\d\d?[-/., ]+\d", re.MULTILINE)
 _EPOCH, _SPREADSHEET_EPOCH = date(1970, 1, 1), -25_569 * DAY
 _YEARS = range(1700, 2200)
+_LIKELY_YEARS = range(1969, datetime.now(UTC).year + 2)  # Most programs put 68 in this century. It only warns.
 _LATEST = (date(_YEARS.stop, 1, 1) - _EPOCH).days * DAY
 _MOST_REMEMBERED = 20_000
 _ENOUGH_DAYS = 500
@@ -52,7 +53,7 @@ class StampReader:
     """
 
     def __init__(self, order: str, named_zone: tzinfo | None = None) -> None:
-        self.short_year: tuple[str, int] | None = None  # The earliest date with a two-digit year, and that year.
+        self.short_year: tuple[str, int] | None = None  # The earliest date whose century is in doubt, and its year.
         self._order, self._named_zone = order, named_zone
         self._days: dict[str, int] = {}
         self._clocks: dict[str, tuple[int, tzinfo | None]] = {"": (0, None)}
@@ -100,7 +101,8 @@ class StampReader:
     def _parse_day(self, text: str) -> int:
         day = parse_day(text, self._order)
         is_short = self._order == "ymd" or _YEAR_LAST.fullmatch(text)
-        if is_short and str(day.year) not in text and day.year < (self.short_year or ("", _YEARS.stop))[1]:
+        is_doubtful = is_short and str(day.year) not in text and day.year not in _LIKELY_YEARS
+        if is_doubtful and day.year < (self.short_year or ("", _YEARS.stop))[1]:
             self.short_year = text, day.year
         return (day - _EPOCH).days * DAY
 
@@ -139,7 +141,7 @@ def _parse_count(text: str) -> tuple[int, tzinfo | None] | None:
 
 
 def parse_day(text: str, order: str) -> date:
-    """A two-digit year is the latest that is not in the future."""
+    """A two-digit year is from 1950 to 2049, so that a file reads the same in any year."""
     text = _WEEKDAY.sub("", " ".join(text.lower().split()).lstrip("'")).removesuffix(" 00:00:00")
     if len(text) == 8 and text.isdecimal():
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
@@ -153,7 +155,7 @@ def parse_day(text: str, order: str) -> date:
     elif parts[1].isalpha():
         order = "dmy"
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
-    century = 0 if len(year) != 2 else 2000 if 2000 + int(year) <= datetime.now(UTC).year + 1 else 1900
+    century = 0 if len(year) != 2 else 2000 if int(year) < 50 else 1900
     if century + int(year) not in _YEARS:
         raise ValueError(text)
     return date(century + int(year), int(month) if month.isdecimal() else _MONTH_NUMBER[month], int(day))

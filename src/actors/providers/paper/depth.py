@@ -3,6 +3,8 @@
 from collections.abc import Collection, Iterator
 from decimal import Decimal
 
+from msgspec.structs import replace
+
 from actors.kernel.times import SECOND
 from actors.market.book import Book
 from actors.model.books import BookSnapshot, BookUpdate, replaces_book
@@ -68,6 +70,8 @@ class Depth:
         return self._book_time if self._top is None else self._top.timestamp
 
     def on_quote(self, quote: BboQuote, seq: int, now: int) -> None:
+        if not (quote.bid_size and quote.ask_size):
+            quote = _without_empty_sides(quote)
         self._quote, self._quote_seq = quote, seq
         if self.book is not None and (
             seq <= self._book_seq if self._shared_numbers else _is_before(quote.timestamp, self._book_time)
@@ -195,6 +199,13 @@ class Depth:
             self._lowest_taken_ask = min(self._taken[BUY], default=None)
         else:
             self._highest_taken_bid = max(self._taken[SELL], default=None)
+
+
+def _without_empty_sides(quote: BboQuote) -> BboQuote:
+    """Some feeds show an empty side as a price and a size of zero, which would trigger every stop below the market."""
+    bid = quote.bid_price if quote.bid_price or quote.bid_size else None
+    ask = quote.ask_price if quote.ask_price or quote.ask_size else None
+    return replace(quote, bid_price=bid, ask_price=ask)
 
 
 def _is_before(time: int | None, other: int | None) -> bool:

@@ -6,7 +6,7 @@ further ahead than the event that it was last told.
 """
 
 from collections.abc import Callable, Iterable
-from decimal import localcontext
+from decimal import Decimal, localcontext
 from heapq import heappop, heappush
 from itertools import count
 
@@ -25,7 +25,7 @@ from actors.orders.messages import AmendRefused, Instruction, NotFound
 from actors.orders.positions import Position
 from actors.providers.paper.account import Account
 from actors.providers.paper.blotter import NOTHING_TO_REDUCE, Blotter, Output, Settled
-from actors.providers.paper.market import Market
+from actors.providers.paper.market import QUOTES_LAG, Market
 from actors.providers.paper.matching import Matcher
 from actors.providers.paper.terms import Settings, Terms, is_future
 from actors.providers.paper.working import Working
@@ -126,6 +126,8 @@ class Exchange:
             if now >= self._next_ending:
                 self._end_what_is_due(now)
             matcher.market.on_trade(trade, now)
+            if (quoted_at := matcher.market.quoted_at) is not None and now - quoted_at > QUOTES_LAG:
+                self._doubt_quotes(matcher, trade.price, now)
             if matcher.orders:
                 matcher.on_trade(trade, now)
 
@@ -149,12 +151,24 @@ class Exchange:
             elif kind is EventType.BOOK_UPDATE:
                 matcher.depth.forget_book()
 
+    def _doubt_quotes(self, matcher: Matcher, price: Decimal, now: int) -> None:
+        """A bot that sees the market move must not trade at the prices that it has left."""
+        symbol = matcher.symbol
+        if matcher.market.has_left_quotes_behind(price, now):
+            matcher.depth.forget_book()
+            if matcher.orders or self._account.holding(symbol):
+                self._blotter.warn(f"{symbol} traded on after its quotes had stopped, so its mark may be out of date")
+
     def _on_bar(self, matcher: Matcher, bar: Bar, now: int) -> None:
         """Of bars that overlap, such as a minute's and its hour's, only the first counts."""
+        if matcher.market.quoted_at is not None and matcher.market.quoted_at <= bar.start:
+            self._doubt_quotes(matcher, bar.close, now)
         if matcher.market.has_ticks or not bar.closed or (matcher.market.bar and bar.start < matcher.market.bar.end):
             return
         if bar.start >= matcher.market.hours.expiration:
             return
+        if bar.start < matcher.market.withdrawn_at:
+            self._blotter.warn(f"an order for {matcher.symbol} was cancelled or amended within a bar, and escaped it")
         if not matcher.orders and bar.end < self._endings.get(matcher.symbol, NEVER):
             matcher.market.bar = bar
             return
@@ -186,6 +200,7 @@ class Exchange:
         elif instruction.amendment:
             self._amend(matcher, known, instruction.amendment, sent_at, now)
         elif instruction.action == "cancel" and not known.state.is_final:
+            matcher.market.withdrawn_at = now
             blotter.finish(known, OrderState.CANCELLED)
         else:
             blotter.report(known)
@@ -231,6 +246,7 @@ class Exchange:
         if keeps_place:
             blotter.report(working)
         else:
+            matcher.market.withdrawn_at = now
             working.sent_at, working.arrived_at = sent_at, now
             matcher.enter(working, now)
 

@@ -17,6 +17,7 @@ from actors.providers.paper.hours import IN_AUCTION, Hours
 from actors.providers.paper.terms import Settings
 
 TAPE_LASTS = MINUTE  # With only trades, an order that comes later than this after one waits for the next.
+QUOTES_LAG = MINUTE  # For no longer can trades stay outside the spread of a quote that is still being sent.
 _ZERO = Decimal(0)
 
 
@@ -31,6 +32,8 @@ class Market:
         self.spread: Decimal | None = None  # With only trades, the least by which a buyer has paid more than a seller.
         self.paused_after: Trade | None = None  # Trading will not resume at its price.
         self.settlement: tuple[int, Decimal] | None = None  # When the venue last published one, and its price.
+        self.withdrawn_at = -NEVER  # When an order was last cancelled, or lost its place by an amend.
+        self._strayed_at = -NEVER  # When a price was first outside the spread of the last quote.
         self._settings, self._lookup = settings, lookup
 
     @property
@@ -48,6 +51,15 @@ class Market:
             bought, sold = (trade, last) if trade.side is BUY else (last, trade)
             if (gap := EXACT.subtract(bought.price, sold.price)) > 0:
                 self.spread = min(gap, self.spread or gap)
+
+    def has_left_quotes_behind(self, price: Decimal, now: int) -> bool:
+        """Takes the price of a trade or a close. Quotes stop unannounced where their file ends before the others."""
+        bid, ask = self.depth.touch(SELL), self.depth.touch(BUY)
+        if self.quoted_at is None or bid is None or ask is None or bid <= price <= ask:
+            return False
+        if self._strayed_at <= self.quoted_at:
+            self._strayed_at = now
+        return now - self._strayed_at > QUOTES_LAG
 
     def refreshed_hours(self) -> Hours:
         self.hours.define(self._lookup(self.symbol))

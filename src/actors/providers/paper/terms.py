@@ -10,6 +10,7 @@ from actors.instruments import AssetClass, InstrumentClass, SymbolDefinition, Tr
 from actors.model.orders import Liquidity
 from actors.orders.currencies import currencies_of
 
+DERIVATIVE_VENUES = ("binance-usdm", "bybit-linear")  # Their history files come without definitions.
 _ZERO = Decimal(0)
 _PAID_IN_FULL = (InstrumentClass.SPOT, InstrumentClass.STOCK, InstrumentClass.BOND, InstrumentClass.INDEX)
 

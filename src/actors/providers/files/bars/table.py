@@ -26,7 +26,6 @@ from actors.sessions import SessionSchedule
 
 _FIXED_POINT = re.compile(r"-?\d{7,19}(\.0)?")
 _FEW_ROWS = 1_000
-_POSIX_CENTURY = 1969  # Most programs put earlier two-digit years in this century.
 
 
 class BarTable:
@@ -126,7 +125,7 @@ class BarTable:
         raise InputError(f"it cannot give {wanted!r} prices: {has}; 'dividend' and 'all' need Yahoo's Adj Close")
 
     def _warn_of_doubts(self, reader: StampReader) -> None:
-        if reader.short_year and reader.short_year[1] < _POSIX_CENTURY:
+        if reader.short_year:
             text, year = reader.short_year
             self._warn(f"{brief(text)} is taken to be in {year}; if it is not, write the years with four digits")
         doubt, options = self._file.layout.doubt, self._options
