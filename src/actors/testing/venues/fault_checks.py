@@ -12,7 +12,7 @@ from actors.testing.venues.bench import Bench
 from actors.testing.venues.order_checks import amend, hears_fees, hears_terms, is_turned_away
 from actors.testing.venues.stand_in import Fault
 
-FILLED, CANCELLED = OrderState.FILLED, OrderState.CANCELLED
+ACK, FILLED, CANCELLED = OrderState.ACK, OrderState.FILLED, OrderState.CANCELLED
 
 
 async def lost_requests(bench: Bench) -> None:
@@ -38,7 +38,8 @@ async def lost_replies(bench: Bench) -> None:
             await hears_fees(bench, order, booked)
             await bench.place(order := bench.order())
             await bench.ends("it cancels an order whose id it never heard", order, CANCELLED, 0, "cancel", "query")
-            booked = await bench.rest(order := bench.order())
+            await bench.place(order := bench.order())  # Some venues acknowledge only on the stream, which is silent.
+            await bench.hears("a query shows a resting order", order, lambda report: report.state is ACK, "query")
             bench.stand_in.faults["amend"] = [fault]
             if amendment := amend(bench, order, 8, 95):
                 await hears_terms(bench, "a query settles an amend", order, amendment, asking=True)
