@@ -7,11 +7,11 @@ import pytest
 from msgspec.structs import replace
 
 import actors
-from actors.providers.network.orders import VenueError
+from actors.providers.network.orders.failures import VenueError
 from actors.providers.network.orders.fills import Record
 from actors.providers.network.orders.pacing import current_attempt
-from actors.providers.venues.binance.orders.usdm import BinanceUsdmOrders
 from actors.providers.venues.binance.orders.usdm_session import UsdmSession
+from actors.providers.venues.binance.orders.usdm_venue import BinanceUsdmOrders
 from actors.testing import InvariantError, check_venue
 from tests.support.venues.binance_usdm_orders import LoopbackBinanceUsdm
 

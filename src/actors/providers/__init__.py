@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from actors.providers.paper import Paper, ScriptedVenue
     from actors.providers.venues.alpaca.orders.venue import AlpacaOrders
     from actors.providers.venues.alpaca.provider import Alpaca
-    from actors.providers.venues.binance.orders.usdm import BinanceUsdmOrders
+    from actors.providers.venues.binance.orders.usdm_venue import BinanceUsdmOrders
     from actors.providers.venues.binance.orders.venue import BinanceOrders
     from actors.providers.venues.binance.provider import Binance, BinanceUsdm
     from actors.providers.venues.bybit.orders.venue import BybitOrders
@@ -100,7 +100,7 @@ __getattr__ = lazy_exports(
         "Binance": "venues.binance.provider",
         "BinanceOrders": "venues.binance.orders.venue",
         "BinanceUsdm": "venues.binance.provider",
-        "BinanceUsdmOrders": "venues.binance.orders.usdm",
+        "BinanceUsdmOrders": "venues.binance.orders.usdm_venue",
         "Bybit": "venues.bybit.provider",
         "BybitLinear": "venues.bybit.provider",
         "BybitOrders": "venues.bybit.orders.venue",

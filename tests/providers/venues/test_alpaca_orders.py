@@ -10,14 +10,14 @@ import actors
 from actors.kernel.times import MILLISECOND, parse_time
 from actors.orders import LotSizeError, SymbolNotTradingError
 from actors.providers import AlpacaOrders, NotFound
-from actors.providers.network.orders import Failure
+from actors.providers.network.orders.failures import Failure
 from actors.providers.venues.alpaca.orders import frames
 from actors.providers.venues.alpaca.orders.reports import error_of, fills_of, report_of
 from actors.testing.venues import HttpResponse, Reason
 from actors.testing.venues.bench import Bench
 from tests.support.places import shared_data
 from tests.support.venues.alpaca_orders import LoopbackAlpaca
-from tests.support.venues.order_messages import Totals, real_messages
+from tests.support.venues.order_streams import Totals, real_messages
 
 State, TimeInForce = actors.OrderState, actors.TimeInForce
 

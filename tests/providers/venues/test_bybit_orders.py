@@ -13,14 +13,14 @@ from actors.model.orders import Amendment
 from actors.orders.errors import InvalidOrderError
 from actors.providers import BybitOrders
 from actors.providers.execution import Balance, Fee
-from actors.providers.network.orders import Request
-from actors.providers.venues.bybit.orders.frames import Answer, Execution, Message, OrderRow, Page
+from actors.providers.network.orders.calls import Request
+from actors.providers.venues.bybit.frames import Answer, Page
+from actors.providers.venues.bybit.orders.frames import Execution, Message, OrderRow
 from actors.providers.venues.bybit.orders.reports import WOULD_TRIGGER, Reports
 from actors.testing.venues import Reason
 from actors.testing.venues.bench import Bench
 from tests.support.venues.bybit_orders import LoopbackBybit, LoopbackBybitLinear
-from tests.support.venues.order_messages import Totals, real_messages
-from tests.support.venues.order_streams import Listener
+from tests.support.venues.order_streams import Listener, Totals, real_messages
 
 State = actors.OrderState
 STOP = {"order_type": actors.OrderType.STOP_LIMIT, "price": Decimal(106), "stop_price": Decimal(105)}

@@ -10,15 +10,15 @@ from actors.kernel.errors import ConfigurationError
 from actors.model.orders import Side
 from actors.providers import CoinbaseOrders
 from actors.providers.execution import Fee, NotFound
-from actors.providers.network.orders import Failure
+from actors.providers.network.orders.failures import Failure
 from actors.providers.venues.coinbase.orders import frames
 from actors.providers.venues.coinbase.orders.reports import Reports
-from actors.providers.venues.coinbase.orders.venue import _refusal
+from actors.providers.venues.coinbase.orders.session import _refusal
 from actors.testing.venues import Fault, Reason
 from actors.testing.venues.bench import Bench
 from actors.testing.venues.order_checks import amend
 from tests.support.venues.coinbase_orders import ED25519_KEY, ED25519_SECRET, LoopbackCoinbase
-from tests.support.venues.order_messages import real_messages
+from tests.support.venues.order_streams import Listener, real_messages
 
 
 @pytest.fixture
@@ -29,12 +29,11 @@ def bench():
 
 def read(order, *updates):
     """Gives the reports, and how often a query was asked for."""
-    heard, doubts = [], []
-    reports = Reports(heard.append, lambda wire_id: order, lambda: doubts.append(True), str)
+    reports = Reports(listener := Listener(order), str)
     for update in updates:
         event = {"orders": [{"order_id": "1", "client_order_id": order.wire_id, **update}]}
         reports.on_frame(msgspec.convert({"events": [event]}, frames.Frame))
-    return heard, len(doubts)
+    return listener.replies, listener.reconciled
 
 
 def test_real_replies_read_whole(bench):
@@ -45,7 +44,7 @@ def test_real_replies_read_whole(bench):
     assert placed.success_response.order_id == "52cfe5e2-0b29-4c19-a245-a6a773de5030"
     error = _refusal(refused.error_response)
     assert (str(error), CoinbaseOrders.errors.sort(error)) == ("source is not enabled for trading", Failure.REFUSED)
-    reports = Reports(print, print, print, str)
+    reports = Reports(Listener(), str)
     resting, filled = (reports.of_row(bench.order(), row) for row in (one.order, *listed.orders))
     assert (resting.state, resting.quantity, resting.price) == ("ACK", Decimal("0.2"), Decimal("0.006"))
     # It was sized as 6.36 of the quote currency, fees included.

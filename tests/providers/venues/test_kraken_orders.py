@@ -12,7 +12,9 @@ from actors.kernel.errors import ConfigurationError
 from actors.model.orders import WOULD_CROSS, OrderType, TimeInForce
 from actors.providers import KrakenOrders
 from actors.providers.execution import Balance, Fee, NotFound
-from actors.providers.network.orders import Failure, Keys, Request
+from actors.providers.network.orders.calls import Request
+from actors.providers.network.orders.failures import Failure
+from actors.providers.network.orders.keys import Keys
 from actors.providers.venues.kraken.orders import frames
 from actors.providers.venues.kraken.orders.errors import error_of
 from actors.providers.venues.kraken.orders.queries import Signer
@@ -21,7 +23,7 @@ from actors.testing.venues import Fault
 from actors.testing.venues.bench import Bench
 from actors.testing.venues.order_checks import amend, is_amend_refused, is_turned_away
 from tests.support.venues.kraken_orders import KrakenError, LoopbackKraken
-from tests.support.venues.order_messages import real_messages
+from tests.support.venues.order_streams import Listener, real_messages
 
 
 @pytest.fixture
@@ -30,10 +32,10 @@ def bench():
         yield Bench(stand_in, 60)
 
 
-class Reader:
+class Reader(Listener):
     def __init__(self):
-        self.heard, self.doubts = [], []
-        self.reports = Reports(self.heard.append, lambda wire_id: None, lambda: self.doubts.append(True))
+        super().__init__()
+        self.reports = Reports(self)
 
     def read(self, *events, sequence=None):
         data = msgspec.json.encode([{"order_id": "O1", "exec_type": "status", **each} for each in events])
@@ -67,10 +69,10 @@ def test_real_messages_read_whole():
     reader, updates = Reader(), [frame for frame in real if frame.channel == "executions"][1:]
     for frame in updates:
         reader.reports.on_frame(frame)
-    assert not reader.heard  # None has a client id.
+    assert not reader.replies  # None has a client id.
     for order_id in dict.fromkeys(json.loads(bytes(frame.data))[0]["order_id"] for frame in updates):
         reader.reports.adopt(order_id, order_id)
-    assert [(each.state, str(each.quantity), str(each.price), str(each.stop_price)) for each in reader.heard] == [
+    assert [(each.state, str(each.quantity), str(each.price), str(each.stop_price)) for each in reader.replies] == [
         ("CANCELLED", "None", "None", "None"),
         ("ACK", "81.36256082", "0.18328", "None"),
         ("ACK", "81.36256082", "0.2", "0.2"),
@@ -84,8 +86,8 @@ def test_real_fills_without_totals_have_the_order_queried():
     reader = Reader()
     reader.reports.adopt("NG6PUE-C7MXN-CFCAMC", "ours")
     reader.reports.on_frame(msgspec.json.decode(snapshot, type=frames.Frame))
-    assert reader.doubts
-    assert [(each.state, each.filled_quantity) for each in reader.heard] == [("ACK", 0)]
+    assert reader.reconciled
+    assert [(each.state, each.filled_quantity) for each in reader.replies] == [("ACK", 0)]
 
 
 @pytest.mark.parametrize(
@@ -112,7 +114,7 @@ def test_the_last_fill_ends_the_order_unless_an_amend_may_have_been_missed():
         reader = Reader()
         reader.read({"cl_ord_id": "ours", "order_qty": 10}, sequence=1)
         reader.read(trade(10, 10), sequence=sequence)
-        assert (reader.heard[-1].state, bool(reader.doubts)) == (state, sequence == 3)
+        assert (reader.replies[-1].state, bool(reader.reconciled)) == (state, sequence == 3)
 
 
 def test_a_fee_in_another_currency_is_not_counted_again_from_a_query(bench):

@@ -12,7 +12,8 @@ from actors.kernel.errors import ConfigurationError
 from actors.orders.errors import InvalidOrderError, OrderRefusedError
 from actors.providers import OkxOrders
 from actors.providers.execution import Fee
-from actors.providers.network.orders import Request, VenueError
+from actors.providers.network.orders.calls import Request
+from actors.providers.network.orders.failures import VenueError
 from actors.providers.network.transport.rest import Response
 from actors.providers.venues.okx.orders import session
 from actors.providers.venues.okx.orders.frames import Account, Message, Position
@@ -21,8 +22,7 @@ from actors.testing.venues import Fault, Reason
 from actors.testing.venues.bench import Bench
 from actors.testing.venues.order_checks import is_turned_away
 from tests.support.venues.okx_orders import LoopbackOkx
-from tests.support.venues.order_messages import Totals, real_messages
-from tests.support.venues.order_streams import Listener
+from tests.support.venues.order_streams import Listener, Totals, real_messages
 
 State = actors.OrderState
 STOP = {"order_type": actors.OrderType.STOP_LIMIT, "price": Decimal(100), "stop_price": Decimal(105)}
@@ -127,6 +127,13 @@ async def test_a_spot_order_fits_the_accounts_mode_and_is_not_shrunk(bench, leve
     async with bench.running():
         booked = await bench.place(bench.order(order_type=actors.OrderType.MARKET, price=None, reduce_only=True))
     assert (booked.params["tdMode"], booked.params["banAmend"]) == (mode, True)
+
+
+async def test_a_stream_that_says_nothing_of_a_queued_order_is_replaced(bench):
+    async with bench.running(bench.stand_in.venue(heartbeat=0.2)):
+        bench.stand_in.mute()
+        await bench.rest(bench.order())
+    assert "fallen silent" in str(bench.failures[0])
 
 
 async def test_a_stops_child_is_given_up_only_once_okx_would_have_dropped_it(bench):

@@ -35,8 +35,8 @@ class BybitStandIn(StandIn):
         if query.get("category") != self.category:
             return 200, {"retCode": 10001, "retMsg": "Illegal category", "result": {}}, {}
         if path == "/v5/market/instruments-info":
-            start = int(query.get("cursor", 0))
-            cursor = str(start + self.page) if start + self.page < len(self.instruments) else ""
+            start = int(query.get("cursor", "first=0").removeprefix("first="))  # It goes out percent-encoded.
+            cursor = f"first%3D{start + self.page}" if start + self.page < len(self.instruments) else ""
             result = {"list": self.instruments[start : start + self.page], "nextPageCursor": cursor}
         elif path == "/v5/market/orderbook":
             result = dict(zip("ba", map(texts, self.markets[query["symbol"]].top(int(query["limit"]))), strict=True))

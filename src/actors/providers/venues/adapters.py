@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from actors.providers.decoder import Decoder
     from actors.providers.network.provider import LiveProvider
 
-Role = Literal["config", "provider", "decoder", "orders_config"]
+Role = Literal["config", "provider", "decoder", "orders_config", "orders"]
 
 
 class Adapter(NamedTuple):
@@ -24,6 +24,7 @@ class Adapter(NamedTuple):
     provider: str | None = None  # A `LiveProvider`.
     decoder: str | None = None  # For its captures.
     orders_config: str | None = None  # Its table under `[[venues]]`.
+    orders: str | None = None  # A `LiveVenue`.
 
 
 def names_with(role: Role) -> list[str]:

@@ -14,7 +14,7 @@ from actors.kernel.times import SECOND, Duration
 from actors.providers.base import Provider
 from actors.providers.captures.recorder import Recorder
 from actors.providers.execution import Venue
-from actors.providers.venues.adapters import live_provider
+from actors.providers.venues.adapters import live_provider, load
 
 _VARIABLE = re.compile(r"[A-Z_][A-Z0-9_]{0,63}")
 
@@ -90,20 +90,26 @@ class LiveConfig(ProviderConfig):
 
 
 @attrs.frozen(kw_only=True)
-class LiveOrdersConfig(VenueConfig):
+class OrdersConfig(VenueConfig):
     """The keys of every `LiveVenue`. A venue adds `key_env`, `secret_env` and whatever else its class takes."""
+
+    shares_budget: ClassVar[bool] = True  # With the provider of its name.
 
     testnet: bool  # No default: real money is never an accident.
     name: str | None = None
     ws_url: str | None = None
-    rest_url: str | None = None
     heartbeat: Duration | None = None
-    dead_mans_switch: Duration | None = None
-
-    @abstractmethod
-    def venue_class(self) -> Callable[..., Venue]:
-        """Import it here, so that reading a settings file loads no venue."""
 
     def build(self, context: BuildContext) -> Venue:
-        budgets = (getattr(each, "budget", None) for each in context.providers if each.name == (self.name or self.type))
-        return self.venue_class()(budget=next(budgets, None), **self.arguments())
+        namesakes = (each for each in context.providers if self.shares_budget and each.name == (self.name or self.type))
+        budget = getattr(next(namesakes, None), "budget", None)
+        venue: Venue = load(self.type, "orders")(budget=budget, **self.arguments())
+        return venue
+
+
+@attrs.frozen(kw_only=True)
+class RestOrdersConfig(OrdersConfig):
+    """For a venue that makes some of its calls by REST."""
+
+    rest_url: str | None = None
+    dead_mans_switch: Duration | None = None

@@ -1,7 +1,8 @@
 import pytest
 
 from actors.providers import BybitOrders
-from actors.providers.network.orders import ErrorCodes, Failure, Keys, VenueError
+from actors.providers.network.orders.failures import ErrorCodes, Failure, VenueError
+from actors.providers.network.orders.keys import Keys
 
 CODES = ErrorCodes(unknown=["50004"], not_found=["51603"], bad_clock=["50102"], too_many=["50011"])
 

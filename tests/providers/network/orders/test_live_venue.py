@@ -12,7 +12,7 @@ from actors.kernel.errors import ConfigurationError
 from actors.kernel.times import MINUTE
 from actors.providers import AlpacaOrders, Backoff, OkxOrders, Timing
 from actors.providers.network.transport.budget import REQUESTS, Limit, RateBudget
-from actors.providers.venues.binance.orders.spot import SpotSession
+from actors.providers.venues.binance.orders.session import SpotSession
 from actors.providers.venues.binance.orders.usdm_session import UsdmSession
 from actors.testing.venues import Fault, HttpResponse, Reason
 from actors.testing.venues.bench import Bench

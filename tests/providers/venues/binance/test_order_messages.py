@@ -6,18 +6,18 @@ from decimal import Decimal
 from types import SimpleNamespace
 
 import msgspec
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import actors
 from actors.kernel.clock import Clock
-from actors.providers.network.orders import Connection, Socket
+from actors.providers.network.orders.calls import Socket
+from actors.providers.network.orders.connection import Connection
 from actors.providers.venues.binance.orders.frames import ExecutionReport
-from actors.providers.venues.binance.orders.spot import read_execution
+from actors.providers.venues.binance.orders.session import read_execution
 from actors.providers.venues.binance.orders.usdm_stream import UsdmStream
 from tests.support.venues.binance_orders import LoopbackBinance
-from tests.support.venues.order_messages import Totals, real_messages
+from tests.support.venues.order_streams import Totals, real_messages
 
 
 def test_real_spot_messages_add_up():
@@ -33,7 +33,7 @@ def test_real_spot_messages_add_up():
 
 
 def test_real_usdm_messages_add_up():
-    stream = UsdmStream((totals := Totals()).report, pytest.fail)
+    stream = UsdmStream(totals := Totals())
     for event in map(json.loads, real_messages("binance-usdm/orders")):
         stream.on_message(json.dumps(event | {"o": event["o"] | {"c": str(event["o"]["i"])}}))  # One id for all.
     for text in real_messages("binance-usdm/account"):
@@ -42,7 +42,7 @@ def test_real_usdm_messages_add_up():
 
 
 def test_a_real_stop_is_followed_to_its_child():
-    stream, ours = UsdmStream((totals := Totals()).report, pytest.fail), "O-20251211-053131-TEST-000-1"
+    stream, ours = UsdmStream(totals := Totals()), "O-20251211-053131-TEST-000-1"
     for text in sorted(real_messages("binance-usdm/algo"), key=lambda text: json.loads(text)["data"]["T"]):
         stream.on_message(text)
     assert [(each.state, each.triggered) for each in totals.reports[ours]] == [("ACK", True)] * 2 + [("FILLED", True)]
@@ -76,10 +76,11 @@ def damaged(sound):
 )
 def test_a_damaged_message_gives_only_our_own_error(text):
     venue, replies = LoopbackBinance.venue_at("127.0.0.1:1"), []
-    connection = Connection(venue._memory, SimpleNamespace(clock=Clock(), reply=replies.append), None, AsyncExitStack())
+    link = SimpleNamespace(clock=Clock(), reply=replies.append, reconcile=lambda: None)
+    connection = Connection(venue._memory, link, None, AsyncExitStack())
     spot = venue.session(connection)
     spot._socket = Socket(connection, None)
-    for reader in (spot, UsdmStream(connection.report, lambda: None)):
+    for reader in (spot, UsdmStream(connection)):
         with suppress(actors.OutageError), connection.sorting_failures():
             reader.on_message(text)
     assert all(reply.filled_quantity >= 0 and reply.filled_value.is_finite() for reply in replies)

@@ -11,6 +11,7 @@ import msgspec
 import trio
 
 from actors.kernel.errors import OutageError, brief
+from actors.providers.network.dialect import encode
 from actors.providers.network.orders.failures import UNREADABLE, Failure, VenueError
 from actors.providers.network.orders.pacing import current_attempt
 from actors.providers.network.transport.budget import REQUESTS
@@ -77,7 +78,7 @@ class Rest:
         weight: int = 1,
     ) -> T:
         """Reads the answer as `into`; `str` gives its text. It spends `weight` of the budget `kind`."""
-        body = "" if json is None else msgspec.json.encode(json).decode()
+        body = "" if json is None else encode(json)
         headers = {"Content-Type": "application/json"} if body else {}
         request = Request(method, path, urlencode(query or {}), body, headers)
         response = await self._send(request, signed, kind, weight)
@@ -137,14 +138,16 @@ class Socket:
         self._caller, self._socket = caller, socket
         self._pending: dict[Hashable, _Pending] = {}
 
-    async def send(self, text: str) -> None:
-        """For pings and the like, which draw on no budget. Orders go by `call`."""
-        await self._socket.send(text)
+    async def send(self, message: object) -> None:
+        """For pings and the like, which draw on no budget. Text goes as it is, and anything else as JSON."""
+        await self._socket.send(message if isinstance(message, str) else encode(message))
 
-    async def call(self, call_id: Hashable, write: Callable[[], str], *, kind: str = REQUESTS, weight: int = 1) -> Any:
-        """Sends what `write` gives once the budget allows, and waits for the `answer` to `call_id`."""
+    async def call(
+        self, call_id: Hashable, write: Callable[[], object], *, kind: str = REQUESTS, weight: int = 1
+    ) -> Any:
+        """Sends what `write` gives, as JSON, once the budget allows, and waits for the `answer` to `call_id`."""
         await self._caller.admit(kind, weight)
-        text = write()
+        text = encode(write())
         current_attempt().leave(by_rest=False)
         pending = self._pending[call_id] = _Pending()
         try:

@@ -11,7 +11,7 @@ import trio
 from actors.kernel.errors import ActorsError, ConfigurationError, OutageError, describe
 from actors.kernel.mailbox import Bell
 from actors.kernel.times import MILLISECOND, SECOND
-from actors.model.orders import OrderState
+from actors.model.orders import Order, OrderState
 from actors.providers.execution import Link, VenueReport
 from actors.providers.network.orders.calls import Request, Rest, Socket
 from actors.providers.network.orders.failures import UNREADABLE, ErrorCodes, Failure, VenueError
@@ -21,7 +21,7 @@ from actors.providers.network.orders.pacing import ATTEMPT, Pacer
 from actors.providers.network.orders.stream import StreamWatch
 from actors.providers.network.transport.budget import REQUESTS, RateBudget
 from actors.providers.network.transport.endpoint import Endpoint, StatusError
-from actors.providers.network.transport.rest import Response, RestClient
+from actors.providers.network.transport.rest import Response, RestClient, header_number
 from actors.providers.network.transport.websocket import open_websocket
 
 T = TypeVar("T")
@@ -104,8 +104,8 @@ class Connection:
         """
 
         def observe_and_check(response: Response) -> None:
-            if usage_header and (used := response.headers.get(usage_header, "")[:12]).isdecimal():
-                self.observe(int(used))
+            if usage_header and (used := header_number(response.headers, usage_header)):
+                self.observe(used)
             check(response)
 
         # The client would pause its whole budget on any 429, so it gets one of its own, and `sort` decides.
@@ -133,7 +133,7 @@ class Connection:
 
         self.nursery.start_soon(run)
 
-    # The venue's clock and symbols
+    # The venue's clock
 
     def now(self) -> int:
         """The venue's time in nanoseconds, or ours if it does not tell its own."""
@@ -149,6 +149,10 @@ class Connection:
             self._offset = venue_time - now  # It may lag but not lead: venues forgive much less of a lead.
 
     # Reports
+
+    def order_of(self, wire_id: str) -> Order | None:
+        """As of its last instruction. None for an order that somebody else placed."""
+        return self.memory.records[wire_id].order
 
     def report(self, report: VenueReport, *fills: Fill) -> None:
         """Passes on what the stream says. With its fills, the report gets their exact value, fees and liquidity."""

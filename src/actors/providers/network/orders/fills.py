@@ -2,7 +2,7 @@
 
 from collections import OrderedDict
 from decimal import Decimal
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import attrs
 from msgspec.structs import replace
@@ -10,6 +10,8 @@ from msgspec.structs import replace
 from actors.kernel.decimals import to_decimal
 from actors.model.orders import EXACT, Liquidity, Order
 from actors.providers.execution import Fee, VenueReport
+
+T = TypeVar("T")
 
 REMEMBERED_ORDERS = 10_000
 
@@ -67,16 +69,22 @@ class Record:
         return report.filled_quantity > max(self.quantity, self.order.charged_quantity)
 
 
+class Recent(OrderedDict[str, T]):
+    """Holds something for each of the orders that were `put` last."""
+
+    def put(self, name: str, value: T) -> T:
+        self[name] = value
+        self.move_to_end(name)
+        if len(self) > REMEMBERED_ORDERS:
+            self.popitem(last=False)
+        return value
+
+
 class Records:
     """The orders that were heard of last. It outlives each connection, and nothing is lost by forgetting one."""
 
     def __init__(self) -> None:
-        self._records: OrderedDict[str, Record] = OrderedDict()
+        self._records = Recent[Record]()
 
     def __getitem__(self, wire_id: str) -> Record:
-        if (record := self._records.get(wire_id)) is None:
-            record = self._records[wire_id] = Record()
-            if len(self._records) > REMEMBERED_ORDERS:
-                self._records.popitem(last=False)
-        self._records.move_to_end(wire_id)
-        return record
+        return self._records.put(wire_id, self._records.get(wire_id) or Record())

@@ -1,5 +1,6 @@
 """API credentials. No message here quotes one, however malformed."""
 
+import hmac
 from collections import deque
 from typing import TYPE_CHECKING
 
@@ -43,6 +44,9 @@ class Keys:
         ):
             text = text.replace(word, "<API key>" if word == self.key else "<secret>")
         return text
+
+    def hmac_sha256(self, text: str) -> bytes:
+        return hmac.digest(self.secret.encode(), text.encode(), "sha256")
 
     def private_key(self) -> "PrivateKeyTypes":
         """Reads a PEM secret, with the passphrase if there is one."""

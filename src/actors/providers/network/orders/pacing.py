@@ -15,10 +15,9 @@ import trio
 from actors.kernel.clock import Clock
 from actors.kernel.times import NEVER, SECOND, nanoseconds
 from actors.providers.network.orders.failures import Failure, NotSentError
-from actors.providers.network.transport.budget import REQUESTS, RateBudget
+from actors.providers.network.transport.budget import LONGEST_PAUSE, REQUESTS, RateBudget
 
 _TENTHS_LEFT_UNSPENT = {"cancel": 0, "query": 2}
-_LONGEST_PAUSE = 3 * 86_400.0  # Binance's longest ban, in seconds.
 
 
 @attrs.define(eq=False)
@@ -67,9 +66,7 @@ class Pacer:
     async def admit(self, clock: Clock, kind: str, weight: int) -> None:
         """Spends `weight` of the budget `kind`. It is no checkpoint unless it waits, so calls keep their order."""
         attempt, budget = current_attempt(), self.budget
-        if (
-            attempt.adds_risk and attempt.has_left
-        ):  # Neither a second try, nor a call whose error could pass for its own.
+        if attempt.adds_risk and attempt.has_left:  # No second try, and no call whose error could pass for its own.
             raise NotSentError("an order makes one call")
         tenths = _TENTHS_LEFT_UNSPENT.get(attempt.action, 1) if kind == REQUESTS else 0
         needed = weight and weight + budget.amount(kind) * tenths // 10
@@ -85,7 +82,7 @@ class Pacer:
 
     def hold_back(self, failure: Failure, seconds: float, now: int) -> None:
         """A limit on new orders must not hold up cancels."""
-        seconds, action = min(max(seconds, 0), _LONGEST_PAUSE), current_attempt().action
+        seconds, action = min(max(seconds, 0), LONGEST_PAUSE), current_attempt().action
         if failure is Failure.THROTTLED:
             self.budget.pause(seconds, now)
         else:

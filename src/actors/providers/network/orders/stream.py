@@ -10,7 +10,7 @@ from decimal import Decimal
 from actors.kernel.times import NEVER
 from actors.model.orders import OrderState
 from actors.providers.execution import VenueReport
-from actors.providers.network.orders.fills import REMEMBERED_ORDERS
+from actors.providers.network.orders.fills import Recent
 
 _Progress = tuple[Decimal, bool]  # The filled quantity, and whether the order is final.
 _UNSEEN: _Progress = (Decimal(-1), False)
@@ -21,7 +21,7 @@ class StreamWatch:
 
     def __init__(self, grace: int) -> None:
         self._grace = grace
-        self._seen: OrderedDict[str, _Progress] = OrderedDict()
+        self._seen = Recent[_Progress]()
         self._owed: OrderedDict[str, tuple[int, _Progress]] = OrderedDict()  # Soonest first.
 
     @property
@@ -42,10 +42,7 @@ class StreamWatch:
             self._owed.setdefault(reply.wire_id, (now + self._grace, _progress(reply)))
 
     def _note(self, report: VenueReport) -> _Progress:
-        progress = self._seen[report.wire_id] = max(self._seen.pop(report.wire_id, _UNSEEN), _progress(report))
-        if len(self._seen) > REMEMBERED_ORDERS:
-            self._seen.popitem(last=False)
-        return progress
+        return self._seen.put(report.wire_id, max(self._seen.get(report.wire_id, _UNSEEN), _progress(report)))
 
 
 def _progress(report: VenueReport) -> _Progress:

@@ -1,5 +1,6 @@
 """The base of every real order venue: its settings, and the life of each connection."""
 
+import re
 import ssl
 from abc import abstractmethod
 from collections.abc import Awaitable, Callable, Mapping
@@ -13,7 +14,9 @@ import trio
 
 from actors.instruments import Registry
 from actors.kernel.errors import ActorsError, ConfigurationError, OutageError, brief, sole
-from actors.kernel.times import SECOND, to_duration
+from actors.kernel.times import MINUTE, SECOND, to_duration
+from actors.model.orders import OrderRequest, OrderType, TimeInForce
+from actors.orders.errors import InvalidOrderError, UnsupportedOrderTypeError
 from actors.providers.execution import Balance, Link, Timing, Venue
 from actors.providers.network.orders.connection import Connection, Memory
 from actors.providers.network.orders.driver import Driver
@@ -66,6 +69,8 @@ class LiveVenue(Venue):
     limits: ClassVar[Mapping[str, Limit]] = {}
     errors: ClassVar[ErrorCodes] = ErrorCodes()
     dead_man_range: ClassVar[tuple[float, float] | None] = None  # In seconds, where the venue has such a switch.
+    _symbol_form: ClassVar[re.Pattern[str]] = re.compile(r"[^-a-z]+-[^-a-z]+")
+    _symbol_example: ClassVar[str] = "BTC-USDT"
 
     def __init__(
         self,
@@ -132,6 +137,11 @@ class LiveVenue(Venue):
 
     def raw_symbol(self, symbol: str) -> str:
         return self.registry.to_provider(self.name, symbol) or self.spell(symbol)
+
+    def check(self, order: OrderRequest) -> None:
+        self._check_symbol(order.symbol)
+        if order.order_type is OrderType.MARKET and order.time_in_force is TimeInForce.FOK:
+            raise UnsupportedOrderTypeError(f"{self.title} has no fill-or-kill market order; use a limit order")
 
     def prepare(self, link: Link) -> None:
         self.registry = link.registry
@@ -233,6 +243,11 @@ class LiveVenue(Venue):
                 await connection.clock_bell.wait()
             await connection.upkeep(partial(connection.set_clock, session.server_time))
 
+    def _check_symbol(self, symbol: str) -> None:
+        """The venue might take BTCUSDT, but that would have a position and caps apart from those of BTC-USDT."""
+        if not (self._symbol_form.fullmatch(symbol) or self.registry.lookup(self.name, symbol)):
+            raise InvalidOrderError(f"write {symbol} as a pair in capitals, like {self._symbol_example}")
+
     def _choose_urls(self, ws_url: str | None, rest_url: str | None) -> Urls:
         usual = self.testnet_urls if self.testnet else self.real_urls
         if usual is None and (ws_url is None or rest_url is None):
@@ -263,6 +278,13 @@ class LiveVenue(Venue):
         if not least <= seconds <= most:
             raise ConfigurationError(f"dead_mans_switch must be from {least:g} to {most:g} s, not {duration}")
         return seconds
+
+
+def read_recv_window(duration: float | str, least: str = "1 ms") -> int:
+    """How long a request may take to reach a venue that drops late ones."""
+    if not to_duration(least) <= (window := to_duration(duration)) <= MINUTE:
+        raise ConfigurationError(f"recv_window must be from {least} to 60 s, not {duration}")
+    return window
 
 
 def _host(url: str) -> str:

@@ -10,6 +10,7 @@ from actors.kernel.clock import Clock
 from actors.kernel.times import nanoseconds
 
 CONNECTS, MESSAGES, REQUESTS = "connects", "messages", "requests"
+LONGEST_PAUSE = 3 * 86_400.0  # Binance's longest ban, in seconds.
 _MAX_USERS = 8  # Providers and venues that share one budget.
 
 

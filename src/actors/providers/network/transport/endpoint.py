@@ -11,10 +11,9 @@ import attrs
 from actors.kernel.clock import Clock
 from actors.kernel.errors import ActorsError, ConfigurationError, OutageError, brief
 from actors.kernel.times import SECOND, from_datetime
-from actors.providers.network.transport.budget import RateBudget
+from actors.providers.network.transport.budget import LONGEST_PAUSE, RateBudget
 
 _USUAL_PAUSES = {429: 5.0, 418: 120.0}  # In seconds, for when the venue names none.
-_LONGEST_PAUSE = 3 * 86_400.0  # Binance's longest ban.
 
 
 class UnreachableError(OutageError):
@@ -54,7 +53,7 @@ class Endpoint:
         if status not in _USUAL_PAUSES and not (retry_after and status >= 400):
             return 0.0
         asked = _seconds(retry_after, self.clock.now())
-        seconds = min(_USUAL_PAUSES.get(status, 0.0) if asked is None else asked, _LONGEST_PAUSE)
+        seconds = min(_USUAL_PAUSES.get(status, 0.0) if asked is None else asked, LONGEST_PAUSE)
         self.budget.pause(seconds, self.clock.monotonic())
         return seconds
 

@@ -30,6 +30,10 @@ def _hide_query(record: logging.LogRecord) -> bool:
     return True
 
 
+def header_number(headers: Mapping[str, str], name: str) -> int | None:
+    return int(text) if (text := headers.get(name, "")[:12]).isdecimal() else None
+
+
 @attrs.frozen
 class Response:
     url: str = attrs.field(repr=False)  # Without any user name or password, but with the query.
@@ -147,8 +151,8 @@ class RestClient:
             raise OutageError(f"{endpoint.venue} at {endpoint.host} broke off: {type(error).__name__}") from None
         finally:
             _IS_OURS.reset(marked)
-        if self._usage_header and (used := answer.headers.get(self._usage_header, "")[:12]).isdecimal():
-            endpoint.budget.observe(REQUESTS, int(used), endpoint.clock.monotonic())
+        if self._usage_header and (used := header_number(answer.headers, self._usage_header)):
+            endpoint.budget.observe(REQUESTS, used, endpoint.clock.monotonic())
         was_paused = endpoint.budget.paused_until > endpoint.clock.monotonic()
         pause = endpoint.note_status(answer.status_code, answer.headers.get("Retry-After"))
         if pause and not was_paused:

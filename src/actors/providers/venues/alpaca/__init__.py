@@ -4,6 +4,10 @@ from actors.providers.venues.adapters import Adapter
 
 ADAPTERS = {
     "alpaca": Adapter(
-        "config:AlpacaConfig", "provider:Alpaca", "decoder:AlpacaDecoder", orders_config="config:AlpacaOrdersConfig"
+        "config:AlpacaConfig",
+        "provider:Alpaca",
+        "decoder:AlpacaDecoder",
+        "config:AlpacaOrdersConfig",
+        "orders.venue:AlpacaOrders",
     )
 }

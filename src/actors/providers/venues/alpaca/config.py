@@ -1,11 +1,8 @@
 """Alpaca's keys in an `actors serve` file."""
 
-from collections.abc import Callable
-
 import attrs
 
-from actors.providers.execution import Venue
-from actors.providers.venues.config import BuildContext, LiveConfig, LiveOrdersConfig
+from actors.providers.venues.config import LiveConfig, RestOrdersConfig
 
 
 @attrs.frozen(kw_only=True)
@@ -18,16 +15,9 @@ class AlpacaConfig(LiveConfig):
 
 
 @attrs.frozen(kw_only=True)
-class AlpacaOrdersConfig(LiveOrdersConfig):
+class AlpacaOrdersConfig(RestOrdersConfig):
+    shares_budget = False  # Alpaca counts trading and market data apart.
+
     key_env: str = "APCA_API_KEY_ID"
     secret_env: str = "APCA_API_SECRET_KEY"
     extended_hours: bool | None = None
-
-    def venue_class(self) -> Callable[..., Venue]:
-        from actors.providers.venues.alpaca.orders.venue import AlpacaOrders
-
-        return AlpacaOrders
-
-    def build(self, context: BuildContext) -> Venue:
-        """It shares no budget, since Alpaca counts trading and market data apart."""
-        return self.venue_class()(**self.arguments())

@@ -4,12 +4,17 @@ from actors.providers.venues.adapters import Adapter
 
 ADAPTERS = {
     "binance": Adapter(
-        "config:BinanceConfig", "provider:Binance", "decoder:SpotDecoder", orders_config="config:BinanceOrdersConfig"
+        "config:BinanceConfig",
+        "provider:Binance",
+        "decoder:SpotDecoder",
+        "config:BinanceOrdersConfig",
+        "orders.venue:BinanceOrders",
     ),
     "binance-usdm": Adapter(
         "config:BinanceConfig",
         "provider:BinanceUsdm",
         "decoder:UsdmDecoder",
-        orders_config="config:BinanceUsdmOrdersConfig",
+        "config:BinanceUsdmOrdersConfig",
+        "orders.usdm_venue:BinanceUsdmOrders",
     ),
 }

@@ -4,12 +4,17 @@ from actors.providers.venues.adapters import Adapter
 
 ADAPTERS = {
     "bybit": Adapter(
-        "config:BybitConfig", "provider:Bybit", "decoder:SpotDecoder", orders_config="config:BybitOrdersConfig"
+        "config:BybitConfig",
+        "provider:Bybit",
+        "decoder:SpotDecoder",
+        "config:BybitOrdersConfig",
+        "orders.venue:BybitOrders",
     ),
     "bybit-linear": Adapter(
         "config:BybitConfig",
         "provider:BybitLinear",
         "decoder:LinearDecoder",
-        orders_config="config:BybitOrdersConfig",
+        "config:BybitOrdersConfig",
+        "orders.venue:BybitOrders",
     ),
 }

@@ -1,13 +1,11 @@
 """Bybit's keys in an `actors serve` file."""
 
-from collections.abc import Callable
-from functools import partial
+from typing import Any
 
 import attrs
 
 from actors.kernel.times import Duration
-from actors.providers.execution import Venue
-from actors.providers.venues.config import LiveConfig, LiveOrdersConfig
+from actors.providers.venues.config import LiveConfig, RestOrdersConfig
 
 
 @attrs.frozen(kw_only=True)
@@ -17,12 +15,10 @@ class BybitConfig(LiveConfig):
 
 
 @attrs.frozen(kw_only=True)
-class BybitOrdersConfig(LiveOrdersConfig):
+class BybitOrdersConfig(RestOrdersConfig):
     key_env: str = "BYBIT_KEY"
     secret_env: str = "BYBIT_SECRET"
     recv_window: Duration | None = None
 
-    def venue_class(self) -> Callable[..., Venue]:
-        from actors.providers.venues.bybit.orders.venue import BybitOrders
-
-        return partial(BybitOrders, category="linear" if self.type == "bybit-linear" else "spot")
+    def arguments(self) -> dict[str, Any]:
+        return super().arguments() | {"category": "linear" if self.type == "bybit-linear" else "spot"}

@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 from typing import Generic, Literal, TypeVar
+from urllib.parse import unquote
 
 from msgspec import Raw, Struct, field
 
@@ -93,7 +94,12 @@ class Outcome(Struct, rename="camel"):
 
 class Page(Struct, Generic[T], rename="camel"):
     rows: list[T] = field(name="list")
-    next_page_cursor: str = ""
+    next_page_cursor: str | None = None
+
+    @property
+    def cursor(self) -> str:
+        """For the next page's query. It comes percent-encoded, and must not be encoded twice."""
+        return unquote(self.next_page_cursor or "")
 
 
 class Answer(Struct, Generic[T]):

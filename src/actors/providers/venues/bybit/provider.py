@@ -67,9 +67,9 @@ class SpotDialect(Dialect):
             for _ in range(_MAX_LISTING_PAGES):
                 page = await self._get(rest, "instruments-info", query, frames.Answer[frames.Page[frames.Instrument]])
                 rows += page.rows
-                if page.next_page_cursor in ("", query.get("cursor")):
+                if page.cursor in ("", query.get("cursor")):
                     return (to_listing(self._name, row) for row in rows)
-                query["cursor"] = page.next_page_cursor
+                query["cursor"] = page.cursor
         raise OutageError(f"{self._name}'s list of instruments does not end after {_MAX_LISTING_PAGES} pages")
 
     def listings_in(self, url: str, body: str) -> Iterable[Listing]:

@@ -7,6 +7,7 @@ ADAPTERS = {
         "config:CoinbaseConfig",
         "provider:Coinbase",
         "decoder:CoinbaseDecoder",
-        orders_config="config:CoinbaseOrdersConfig",
+        "config:CoinbaseOrdersConfig",
+        "orders.venue:CoinbaseOrders",
     )
 }

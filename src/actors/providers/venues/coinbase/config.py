@@ -2,8 +2,7 @@
 
 import attrs
 
-from actors.providers.execution import Venue
-from actors.providers.venues.config import LiveConfig, LiveOrdersConfig
+from actors.providers.venues.config import LiveConfig, RestOrdersConfig
 
 
 @attrs.frozen(kw_only=True)
@@ -12,11 +11,6 @@ class CoinbaseConfig(LiveConfig):
 
 
 @attrs.frozen(kw_only=True)
-class CoinbaseOrdersConfig(LiveOrdersConfig):
+class CoinbaseOrdersConfig(RestOrdersConfig):
     key_env: str = "COINBASE_KEY"
     secret_env: str = "COINBASE_SECRET"
-
-    def venue_class(self) -> type[Venue]:
-        from actors.providers.venues.coinbase.orders.venue import CoinbaseOrders
-
-        return CoinbaseOrders

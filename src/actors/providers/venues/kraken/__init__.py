@@ -4,6 +4,10 @@ from actors.providers.venues.adapters import Adapter
 
 ADAPTERS = {
     "kraken": Adapter(
-        "config:KrakenConfig", "provider:Kraken", "decoder:KrakenDecoder", orders_config="config:KrakenOrdersConfig"
+        "config:KrakenConfig",
+        "provider:Kraken",
+        "decoder:KrakenDecoder",
+        "config:KrakenOrdersConfig",
+        "orders.venue:KrakenOrders",
     )
 }

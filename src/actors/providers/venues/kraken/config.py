@@ -3,8 +3,7 @@
 import attrs
 
 from actors.kernel.times import Duration
-from actors.providers.execution import Venue
-from actors.providers.venues.config import LiveConfig, LiveOrdersConfig
+from actors.providers.venues.config import LiveConfig, RestOrdersConfig
 
 
 @attrs.frozen(kw_only=True)
@@ -14,12 +13,7 @@ class KrakenConfig(LiveConfig):
 
 
 @attrs.frozen(kw_only=True)
-class KrakenOrdersConfig(LiveOrdersConfig):
+class KrakenOrdersConfig(RestOrdersConfig):
     key_env: str = "KRAKEN_KEY"
     secret_env: str = "KRAKEN_SECRET"
     recv_window: Duration | None = None
-
-    def venue_class(self) -> type[Venue]:
-        from actors.providers.venues.kraken.orders.venue import KrakenOrders
-
-        return KrakenOrders

@@ -15,8 +15,7 @@ from actors.providers.history import grid_for, historical_events
 from actors.providers.network.bar_history import Pieces, last_bars, longest_piece, reading_answer
 from actors.providers.network.candles import to_bar
 from actors.providers.network.transport.rest import RestClient
-
-OLD_NAMES = {"BTC": "XBT", "DOGE": "XDG"}  # REST still uses these.
+from actors.providers.venues.kraken.names import OLD_NAMES
 
 _KEPT = 720
 _LENGTHS = [minutes * MINUTE for minutes in (1, 5, 15, 30, 60, 240, 1440)]

@@ -22,7 +22,8 @@ from actors.providers.network.transport.rest import RestClient
 from actors.providers.venues.kraken import frames
 from actors.providers.venues.kraken.books import DEPTHS
 from actors.providers.venues.kraken.decoder import KrakenDecoder
-from actors.providers.venues.kraken.history import OLD_NAMES, kraken_history
+from actors.providers.venues.kraken.history import kraken_history
+from actors.providers.venues.kraken.names import NEW_NAMES
 
 _CHANNELS = {
     EventType.BOOK_UPDATE: "book",
@@ -32,7 +33,6 @@ _CHANNELS = {
     EventType.KLINE_SUMMARY: "ohlc",
 }
 _CANDLE_MINUTES = (1, 5, 15, 30, 60, 240, 1440, 10080, 21600)
-_NEW_NAMES = {old: new for new, old in OLD_NAMES.items()}
 _STATUSES = {
     **dict.fromkeys(("online", "limit_only", "post_only", "reduce_only"), SymbolStatus.ACTIVE),
     "delisted": SymbolStatus.DELISTED,
@@ -118,7 +118,7 @@ class Kraken(LiveProvider):
 
 
 def _as_pair(pair: frames.RestPair) -> frames.Pair:
-    symbol = "/".join(_NEW_NAMES.get(name, name) for name in pair.wsname.split("/"))
+    symbol = "/".join(NEW_NAMES.get(name, name) for name in pair.wsname.split("/"))
     places = pair.pair_decimals, pair.lot_decimals
     return frames.Pair(symbol, *places, pair.tick_size, None, pair.ordermin, pair.costmin, pair.status)
 

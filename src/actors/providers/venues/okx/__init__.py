@@ -3,5 +3,7 @@
 from actors.providers.venues.adapters import Adapter
 
 ADAPTERS = {
-    "okx": Adapter("config:OkxConfig", "provider:Okx", "decoder:OkxDecoder", orders_config="config:OkxOrdersConfig")
+    "okx": Adapter(
+        "config:OkxConfig", "provider:Okx", "decoder:OkxDecoder", "config:OkxOrdersConfig", "orders.venue:OkxOrders"
+    )
 }

@@ -2,8 +2,7 @@
 
 import attrs
 
-from actors.providers.execution import Venue
-from actors.providers.venues.config import LiveConfig, LiveOrdersConfig
+from actors.providers.venues.config import LiveConfig, RestOrdersConfig
 
 
 @attrs.frozen(kw_only=True)
@@ -12,13 +11,8 @@ class OkxConfig(LiveConfig):
 
 
 @attrs.frozen(kw_only=True)
-class OkxOrdersConfig(LiveOrdersConfig):
+class OkxOrdersConfig(RestOrdersConfig):
     key_env: str = "OKX_KEY"
     secret_env: str = "OKX_SECRET"
     passphrase_env: str = "OKX_PASSPHRASE"
     margin_mode: str | None = None
-
-    def venue_class(self) -> type[Venue]:
-        from actors.providers.venues.okx.orders.venue import OkxOrders
-
-        return OkxOrders

@@ -8,7 +8,8 @@ from actors.kernel.decimals import to_decimal
 from actors.kernel.times import parse_time
 from actors.model.orders import EXACT, OrderState
 from actors.providers.execution import VenueReport
-from actors.providers.network.orders import Failure, Fill, VenueError
+from actors.providers.network.orders.failures import Failure, VenueError
+from actors.providers.network.orders.fills import Fill
 from actors.providers.venues.alpaca.orders import frames
 
 # An order in any other status may still fill: `done_for_day`, `suspended`, `pending_cancel`, or one that is new to us.

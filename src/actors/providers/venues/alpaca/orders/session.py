@@ -7,7 +7,6 @@ asked for that successor and no journal follows it, so it is cancelled. Only the
 from collections import deque
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
-from functools import partial
 from urllib.parse import quote
 
 import msgspec
@@ -17,19 +16,13 @@ from actors.kernel.errors import OutageError
 from actors.kernel.times import SECOND, parse_time
 from actors.model.orders import EXACT, Order, OrderState, OrderType, TimeInForce
 from actors.providers.execution import Balance, VenueReport
-from actors.providers.network.dialect import encode
-from actors.providers.network.orders import (
-    Connection,
-    Failure,
-    LiveVenue,
-    Lookup,
-    Request,
-    Session,
-    VenueError,
-    shortest,
-)
+from actors.providers.network.orders.calls import Request
+from actors.providers.network.orders.connection import Connection
+from actors.providers.network.orders.failures import Failure, VenueError
+from actors.providers.network.orders.session import Lookup, Session, shortest
+from actors.providers.network.orders.venue import LiveVenue
 from actors.providers.network.transport.endpoint import with_path
-from actors.providers.network.transport.rest import Response
+from actors.providers.network.transport.rest import Response, header_number
 from actors.providers.venues.alpaca.orders import frames
 from actors.providers.venues.alpaca.orders.reports import error_of, fills_of, has_ended, report_of
 from actors.sessions import schedule_for
@@ -62,10 +55,8 @@ class AlpacaSession(Session):
     async def subscribe(self) -> None:
         keys, url = self._venue.keys, with_path(self._venue.ws_url.rstrip("/").removesuffix("/stream"), "/stream")
         self._socket = socket = await self._connection.open_socket(url, self._on_message)
-        login = partial(encode, {"action": "auth", "key": keys.key, "secret": keys.secret})
-        listen = partial(encode, {"action": "listen", "data": {"streams": [_UPDATES]}})
-        await socket.call("authorization", login, weight=0)
-        await socket.call("listening", listen, weight=0)
+        await socket.call("authorization", lambda: {"action": "auth", "key": keys.key, "secret": keys.secret}, weight=0)
+        await socket.call("listening", lambda: {"action": "listen", "data": {"streams": [_UPDATES]}}, weight=0)
 
     async def place(self, order: Order) -> VenueReport | None:
         numbers = {"qty": order.quantity, "limit_price": order.price, "stop_price": order.stop_price}
@@ -170,7 +161,7 @@ class AlpacaSession(Session):
     def _on_update(self, update: frames.TradeUpdate) -> None:
         row, connection = update.order, self._connection
         connection.report(report_of(row, update.timestamp), *fills_of(update))
-        is_replaced = row.status == "replaced" and connection.memory.records[row.client_order_id].order is not None
+        is_replaced = row.status == "replaced" and connection.order_of(row.client_order_id) is not None
         if is_replaced or (row.id in self._successors and (has_ended(row) or row.status == "replaced")):
             connection.link.reconcile()
 
@@ -179,9 +170,9 @@ class AlpacaSession(Session):
 
     def _check(self, response: Response) -> None:
         if response.status >= 400:
-            reset, wait = response.headers.get("X-RateLimit-Reset", "")[:12], None
-            if response.status == 429 and reset.isdecimal():
-                wait = min(max(int(reset) - self._connection.now() / SECOND, 1.0), _LIMIT_SECONDS)
+            reset, wait = header_number(response.headers, "X-RateLimit-Reset"), None
+            if response.status == 429 and reset is not None:
+                wait = min(max(reset - self._connection.now() / SECOND, 1.0), _LIMIT_SECONDS)
             raise error_of(response.status, response.text, wait)
 
 

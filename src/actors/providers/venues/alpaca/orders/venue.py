@@ -7,7 +7,11 @@ from actors.kernel.errors import ConfigurationError, brief
 from actors.model.orders import OrderRequest, TimeInForce
 from actors.orders.errors import LotSizeError, SymbolNotTradingError
 from actors.providers.execution import Capabilities, Timing
-from actors.providers.network.orders import Connection, ErrorCodes, Keys, LiveVenue, Session, Urls, VenueOptions
+from actors.providers.network.orders.connection import Connection
+from actors.providers.network.orders.failures import ErrorCodes
+from actors.providers.network.orders.keys import Keys
+from actors.providers.network.orders.session import Session
+from actors.providers.network.orders.venue import LiveVenue, Urls, VenueOptions
 from actors.providers.network.transport.budget import CONNECTS, REQUESTS, Limit
 from actors.providers.venues.alpaca.orders.session import AlpacaSession
 

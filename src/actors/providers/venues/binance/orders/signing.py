@@ -1,17 +1,16 @@
 """Binance's signatures, which are the same on Spot and USD-M."""
 
-import hmac
 from base64 import b64encode
 from collections.abc import Callable
 
 from actors.kernel.errors import ConfigurationError
-from actors.providers.network.orders import Keys
+from actors.providers.network.orders.keys import Keys
 
 
 def signer(keys: Keys) -> Callable[[str], str]:
     """A secret in PEM form is an Ed25519 private key; any other is an HMAC secret."""
     if not keys.is_pem:
-        return lambda payload: hmac.digest(keys.secret.encode(), payload.encode(), "sha256").hex()
+        return lambda payload: keys.hmac_sha256(payload).hex()
     key = keys.private_key()
     from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 

@@ -13,16 +13,12 @@ from msgspec.structs import replace
 from actors.kernel.times import DAY, MILLISECOND
 from actors.model.orders import EXACT, WOULD_CROSS, Amendment, Order, OrderState, OrderType
 from actors.providers.execution import Balance, VenueReport
-from actors.providers.network.orders import (
-    Connection,
-    Failure,
-    Fill,
-    Lookup,
-    Request,
-    Session,
-    VenueError,
-    shortest,
-)
+from actors.providers.network.orders.calls import Request
+from actors.providers.network.orders.connection import Connection
+from actors.providers.network.orders.failures import Failure, VenueError
+from actors.providers.network.orders.fills import Fill
+from actors.providers.network.orders.holdings import net_positions
+from actors.providers.network.orders.session import Lookup, Session, shortest
 from actors.providers.network.transport.endpoint import with_path
 from actors.providers.network.transport.rest import Response
 from actors.providers.venues.binance.orders import base, frames, usdm_frames
@@ -53,7 +49,7 @@ class UsdmSession(Session):
 
     def __init__(self, venue: base.BinanceVenue, connection: Connection, traded: dict[str, str]) -> None:
         self._venue, self._connection, self._traded = venue, connection, traded
-        self._stream = UsdmStream(connection.report, connection.link.reconcile)
+        self._stream = UsdmStream(connection)
         self._armed: set[str] = set()
 
     async def open(self) -> None:
@@ -141,7 +137,7 @@ class UsdmSession(Session):
 
     async def positions(self) -> Mapping[str, Decimal]:
         held = await self._rest.call("GET", "/fapi/v3/positionRisk", list[usdm_frames.Position], weight=5)
-        return {self._symbol(each.symbol): each.position_amt for each in held if each.position_amt}
+        return net_positions((self._symbol(each.symbol), each.position_amt, False) for each in held)
 
     async def arm(self, seconds: float) -> None:
         for raw_symbol in list(self._traded):

@@ -5,9 +5,8 @@ our client id. The child's events can come before the stop's own event says whos
 """
 
 from collections import OrderedDict, deque
-from collections.abc import Callable
 from decimal import Decimal
-from typing import Any, Protocol
+from typing import Any
 
 import msgspec
 
@@ -16,7 +15,8 @@ from actors.kernel.errors import OutageError
 from actors.kernel.times import MILLISECOND
 from actors.model.orders import EXACT, OrderState
 from actors.providers.execution import VenueReport
-from actors.providers.network.orders import Fill
+from actors.providers.network.orders.connection import Connection
+from actors.providers.network.orders.fills import REMEMBERED_ORDERS, Fill
 from actors.providers.venues.binance.orders.base import liquidity
 from actors.providers.venues.binance.orders.frames import STATES
 from actors.providers.venues.binance.orders.usdm_frames import AlgoUpdate, OrderUpdate
@@ -29,21 +29,13 @@ ALGO_STATES = {
     "EXPIRED": OrderState.EXPIRED,
 }
 _FORCED = ("autoclose-", "adl_autoclose", "settlement_autoclose-")  # The client ids of the venue's own orders.
-_RECENT_EVENTS, _REMEMBERED_STOPS = 1000, 10_000
-
-
-class Reporter(Protocol):
-    def __call__(self, report: VenueReport, *fills: Fill) -> None: ...
+_RECENT_EVENTS = 1000
 
 
 class UsdmStream:
-    """`on_forced` is called when the venue has moved a position by itself, as in a liquidation."""
-
-    def __init__(self, report: Reporter, on_forced: Callable[[], None]) -> None:
-        self.children: OrderedDict[str, tuple[str, int]] = (
-            OrderedDict()
-        )  # Raw symbol and number, by the stop's wire id.
-        self._report, self._on_forced = report, on_forced
+    def __init__(self, connection: Connection) -> None:
+        self.children = OrderedDict[str, tuple[str, int]]()  # Raw symbol and number, by the stop's wire id.
+        self._connection = connection
         self._parents: dict[tuple[str, int], str] = {}
         self._recent: deque[OrderUpdate] = deque(maxlen=_RECENT_EVENTS)
 
@@ -63,7 +55,7 @@ class UsdmStream:
         if wire_id in self.children:
             return
         self.children[wire_id], self._parents[raw_symbol, number] = (raw_symbol, number), wire_id
-        if len(self.children) > _REMEMBERED_STOPS:
+        if len(self.children) > REMEMBERED_ORDERS:
             self._parents.pop(self.children.popitem(last=False)[1], None)
         for update in self._recent:
             if (update.symbol, update.order_id) == (raw_symbol, number):
@@ -72,7 +64,7 @@ class UsdmStream:
     def _on_order(self, update: OrderUpdate) -> None:
         if update.client_id.startswith(_FORCED):
             if update.last_quantity:
-                self._on_forced()
+                self._connection.link.reconcile()  # The venue has moved a position by itself.
             return
         parent = self._parents.get((update.symbol, update.order_id))
         report = VenueReport(
@@ -91,7 +83,7 @@ class UsdmStream:
         fill = Fill(
             update.trade_id, update.last_quantity, update.last_price, update.fee, update.fee_asset, report.liquidity
         )
-        self._report(report, *([fill] if update.last_quantity else []))
+        self._connection.report(report, *([fill] if update.last_quantity else []))
 
     def _on_stop(self, update: AlgoUpdate) -> None:
         state, wire_id = ALGO_STATES[update.status], update.client_id
@@ -100,7 +92,7 @@ class UsdmStream:
         if update.status == "FINISHED":  # Filled or cancelled.
             state = OrderState.FILLED if update.filled == update.quantity else OrderState.CANCELLED
         value = value_of(update.filled, update.average_price)
-        self._report(
+        self._connection.report(
             VenueReport(
                 wire_id,
                 state,

@@ -6,10 +6,13 @@ from typing import ClassVar
 from actors.instruments import SymbolDefinition
 from actors.model.orders import Amendment, Order
 from actors.providers.execution import Capabilities, Rate, Timing
-from actors.providers.network.orders import Connection, ErrorCodes, Keys, Session, Urls
+from actors.providers.network.orders.connection import Connection
+from actors.providers.network.orders.keys import Keys
+from actors.providers.network.orders.session import Session
+from actors.providers.network.orders.venue import Urls
 from actors.providers.network.transport.budget import CONNECTS, REQUESTS, Limit, RateBudget
 from actors.providers.venues.binance.orders import base
-from actors.providers.venues.binance.orders.spot import SpotSession
+from actors.providers.venues.binance.orders.session import SpotSession
 
 LIVE_URL = "wss://ws-api.binance.com:443/ws-api/v3"
 TESTNET_URL = "wss://ws-api.testnet.binance.vision/ws-api/v3"
@@ -27,14 +30,7 @@ class BinanceOrders(base.BinanceVenue):
     testnet_urls = Urls(TESTNET_URL, "https://testnet.binance.vision")
     capabilities = Capabilities(post_only=True, stop=True, stop_limit=True, amend=True)
     limits: ClassVar = {CONNECTS: Limit(300, 300), REQUESTS: Limit(6000, 60)}
-    errors = ErrorCodes(
-        unknown=base.OUTCOME_UNKNOWN,
-        not_found=[base.NO_SUCH_ORDER],
-        bad_keys=base.BAD_KEYS,
-        bad_clock=[base.BAD_TIMESTAMP],
-        too_many=[base.TOO_MANY_ORDERS],
-        throttled=[base.TOO_MANY_REQUESTS],
-    )
+    errors = base.ERRORS
 
     def __init__(
         self,

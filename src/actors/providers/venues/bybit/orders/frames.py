@@ -1,24 +1,6 @@
 """The shapes of Bybit's private answers and messages. Numbers are text, which is empty or null where there is none."""
 
-from typing import Generic, TypeVar
-
 from msgspec import Raw, Struct, field
-
-T = TypeVar("T")
-
-
-class Outcome(Struct, rename="camel"):
-    ret_code: int
-    ret_msg: str = ""
-
-
-class Answer(Struct, Generic[T]):
-    result: T
-
-
-class Page(Struct, Generic[T], rename="camel"):
-    rows: list[T] = field(name="list")
-    next_page_cursor: str | None = None
 
 
 class Time(Struct, rename="camel"):

@@ -13,7 +13,8 @@ from actors.kernel.decimals import to_decimal
 from actors.kernel.times import MILLISECOND
 from actors.model.orders import EXACT, WOULD_CROSS, Liquidity, OrderState
 from actors.providers.execution import Fee, VenueReport
-from actors.providers.network.orders import Connection, Fill
+from actors.providers.network.orders.connection import Connection
+from actors.providers.network.orders.fills import Fill
 from actors.providers.venues.bybit.orders.frames import Execution, Message, OrderRow
 
 WOULD_TRIGGER = "the stop would trigger at once"

@@ -1,14 +1,11 @@
 """Bybit's order protocol. Calls go by REST, where success means only "queued", and the stream tells the outcome."""
 
-import hmac
 import re
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from functools import partial
 from typing import TypeVar
-from urllib.parse import unquote
 
 import msgspec
 
@@ -16,22 +13,17 @@ from actors.kernel.decimals import to_decimal
 from actors.kernel.times import DAY, MILLISECOND
 from actors.model.orders import EXACT, Amendment, Order, Side
 from actors.providers.execution import Balance, VenueReport
-from actors.providers.network.dialect import encode
-from actors.providers.network.orders import (
-    Connection,
-    Failure,
-    Fill,
-    LiveVenue,
-    Lookup,
-    Request,
-    Session,
-    VenueError,
-    shortest,
-)
+from actors.providers.network.orders.calls import Request
+from actors.providers.network.orders.connection import Connection
+from actors.providers.network.orders.failures import Failure, VenueError
+from actors.providers.network.orders.fills import Fill
+from actors.providers.network.orders.holdings import net_positions
+from actors.providers.network.orders.session import Lookup, Session, shortest
+from actors.providers.network.orders.venue import LiveVenue
 from actors.providers.network.transport.endpoint import with_path
 from actors.providers.network.transport.rest import Response
+from actors.providers.venues.bybit.frames import Answer, Outcome, Page
 from actors.providers.venues.bybit.orders import frames
-from actors.providers.venues.bybit.orders.frames import Answer, Page
 from actors.providers.venues.bybit.orders.reports import WOULD_TRIGGER, Reports, is_reached
 
 T = TypeVar("T")
@@ -57,9 +49,8 @@ class BybitSession(Session):
         self._rest = self._connection.open_rest(self._venue.rest_url, self._sign, _check)
 
     async def server_time(self) -> int:
-        return int(
-            (await self._rest.call("GET", "/v5/market/time", Answer[frames.Time], signed=False)).result.time_nano
-        )
+        answer = await self._rest.call("GET", "/v5/market/time", Answer[frames.Time], signed=False)
+        return int(answer.result.time_nano)
 
     async def is_hedged(self) -> bool:
         """The mode is set by coin or by symbol, and shows only in positions. One asked for by name shows when flat."""
@@ -82,8 +73,8 @@ class BybitSession(Session):
             await self._rest.call("GET", "/v5/user/query-api", str, kind=READS)  # Only REST tells a bad key by a code.
             raise
         topics = [f"order.{category}", f"execution.{category}"]
-        await self._socket.call("subscribe", lambda: encode({"op": "subscribe", "args": topics}))
-        self._connection.every(_PING_SECONDS, partial(self._socket.send, encode({"op": "ping"})))
+        await self._socket.call("subscribe", lambda: {"op": "subscribe", "args": topics})
+        self._connection.every(_PING_SECONDS, partial(self._socket.send, {"op": "ping"}))
 
     async def prepare(self, order: Order) -> None:
         """A spot stop has no direction. Placed behind the market, it would wait for the price to come back."""
@@ -159,11 +150,10 @@ class BybitSession(Session):
     async def positions(self) -> Mapping[str, Decimal] | None:
         if self._is_spot:
             return None
-        sizes: dict[str, Decimal] = defaultdict(Decimal)
-        for row in await self._positions():
-            symbol, add = self._contract(row.symbol), EXACT.subtract if row.side == "Sell" else EXACT.add
-            sizes[symbol] = add(sizes[symbol], to_decimal(row.size or 0))
-        return {symbol: size for symbol, size in sizes.items() if size}
+        held = await self._positions()
+        return net_positions(
+            (self._contract(row.symbol), to_decimal(row.size or 0), row.side == "Sell") for row in held
+        )
 
     async def _positions(self) -> list[frames.Position]:
         rows: list[frames.Position] = []
@@ -191,20 +181,20 @@ class BybitSession(Session):
             with suppress(VenueError):
                 await self._post("cancel", order, {"orderFilter": "StopOrder"}, CANCELS)
 
-        order = self._connection.memory.records[row.order_link_id].order
+        order = self._connection.order_of(row.order_link_id)
         if order and order.stop_price == to_decimal(row.trigger_price):
             self._connection.start_soon(partial(cancel, order))
 
     async def _list(self, path: str, shape: type[Answer[Page[T]]], query: Params, limit: int) -> list[T]:
-        """The last page has a cursor too. A cursor comes percent-encoded, and must not be encoded twice."""
+        """The last page has a cursor too."""
         query = {"category": self._category, **query, "limit": limit}
         rows: list[T] = []
         for _ in range(_MAX_PAGES):
             page = (await self._rest.call("GET", path, shape, query, kind=READS)).result
             rows += page.rows
-            if len(page.rows) < limit or not page.next_page_cursor:
+            if len(page.rows) < limit or not page.cursor:
                 return rows
-            query["cursor"] = unquote(page.next_page_cursor)
+            query["cursor"] = page.cursor
         raise VenueError(f"{path} does not end after {_MAX_PAGES} pages", failure=Failure.UNKNOWN)
 
     async def _post(self, action: str, order: Order, terms: Params, kind: str) -> None:
@@ -231,9 +221,9 @@ class BybitSession(Session):
             refusal = VenueError(f"{message.op} was refused: {message.ret_msg}", failure=Failure.REFUSED)
             self._socket.answer(message.op, None if message.success else refusal)
 
-    def _login(self) -> str:
+    def _login(self) -> object:
         expires = self._connection.now_ms() + _LOGIN_MS
-        return encode({"op": "auth", "args": [self._venue.keys.key, expires, self._digest(f"GET/realtime{expires}")]})
+        return {"op": "auth", "args": [self._venue.keys.key, expires, self._digest(f"GET/realtime{expires}")]}
 
     def _sign(self, request: Request) -> None:
         key, now, window = self._venue.keys.key, str(self._connection.now_ms()), str(self._recv_window_ms)
@@ -241,9 +231,9 @@ class BybitSession(Session):
         request.headers["X-BAPI-SIGN"] = self._digest(now + key + window + (request.body or request.query))
 
     def _digest(self, text: str) -> str:
-        return hmac.digest(self._venue.keys.secret.encode(), text.encode(), "sha256").hex()
+        return self._venue.keys.hmac_sha256(text).hex()
 
 
 def _check(response: Response) -> None:
-    if (outcome := msgspec.json.decode(response.text, type=frames.Outcome)).ret_code:
+    if (outcome := msgspec.json.decode(response.text, type=Outcome)).ret_code:
         raise VenueError(outcome.ret_msg, outcome.ret_code)

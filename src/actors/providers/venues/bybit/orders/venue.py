@@ -1,15 +1,17 @@
 """Bybit's order venue: its settings, and what it takes on spot and on linear contracts."""
 
-import re
 from typing import ClassVar, Unpack
 
 from actors.instruments import SymbolDefinition
 from actors.kernel.errors import ConfigurationError
-from actors.kernel.times import MILLISECOND, MINUTE, SECOND, to_duration
-from actors.model.orders import Amendment, Order, OrderRequest, OrderType, TimeInForce
-from actors.orders.errors import InvalidOrderError, UnsupportedOrderTypeError
+from actors.kernel.times import MILLISECOND, SECOND
+from actors.model.orders import Amendment, Order, OrderType
 from actors.providers.execution import Capabilities, Rate
-from actors.providers.network.orders import Connection, ErrorCodes, Keys, LiveVenue, Session, Urls, VenueOptions
+from actors.providers.network.orders.connection import Connection
+from actors.providers.network.orders.failures import ErrorCodes
+from actors.providers.network.orders.keys import Keys
+from actors.providers.network.orders.session import Session
+from actors.providers.network.orders.venue import LiveVenue, Urls, VenueOptions, read_recv_window
 from actors.providers.network.transport.budget import Limit
 from actors.providers.venues.bybit.listings import linear_raw_symbol
 from actors.providers.venues.bybit.orders.session import AMENDS, CANCELS, PLACES, READS, BybitSession
@@ -18,7 +20,6 @@ from actors.providers.venues.bybit.provider import SpotDialect
 _TIMEOUTS, _SERVER_ERRORS = (10000, 170007, 170146, 170147, 170310), (10016, 170001, 170032, 170234, 3400214)
 _DUPLICATES, _CHANGED_MEANWHILE, _STILL_PROCESSING = (10014, 110030, 110072, 170141), 40004, 170035
 _NAMES = {"spot": "bybit", "linear": "bybit-linear"}
-_PAIR = re.compile(r"[^-a-z]+-[^-a-z]+")
 
 
 class BybitOrders(LiveVenue):
@@ -56,38 +57,29 @@ class BybitOrders(LiveVenue):
     ) -> None:
         if (keys := Keys(self.title, key, secret)).is_pem:
             raise ConfigurationError("Bybit's RSA keys are not supported; use a system-generated key and its secret")
-        if not MILLISECOND <= (window := to_duration(recv_window)) <= MINUTE:
-            raise ConfigurationError(f"recv_window must be from 1 ms to 60 s, not {recv_window}")
-        self.recv_window_ms = window // MILLISECOND
+        self._recv_window = read_recv_window(recv_window)
         self.category = _choose_category(category, options.get("name"))
-        self.name, self.is_spot = _NAMES[self.category], self.category == "spot"
+        self.name, self._is_spot = _NAMES[self.category], self.category == "spot"
         self.capabilities = Capabilities(
-            post_only=True, reduce_only=not self.is_spot, stop=True, stop_limit=True, amend=True
+            post_only=True, reduce_only=not self._is_spot, stop=True, stop_limit=True, amend=True
         )
-        super().__init__(keys, testnet=testnet, lifetime=window / SECOND, **options)
+        super().__init__(keys, testnet=testnet, lifetime=self._recv_window / SECOND, **options)
         for kind in (PLACES, CANCELS):
-            self.budget.set_limit(kind, Limit(self.budget.amount(kind) or (20 if self.is_spot else 10), 1))
+            self.budget.set_limit(kind, Limit(self.budget.amount(kind) or (20 if self._is_spot else 10), 1))
 
     def session(self, connection: Connection) -> Session:
-        return BybitSession(self, connection, self.category, self.recv_window_ms)
+        return BybitSession(self, connection, self.category, self._recv_window // MILLISECOND)
 
     def spell(self, symbol: str) -> str:
-        return symbol.replace("-", "") if self.is_spot else linear_raw_symbol(symbol)
+        return symbol.replace("-", "") if self._is_spot else linear_raw_symbol(symbol)
 
     def rates(self, definition: SymbolDefinition | None) -> list[Rate]:
         return [Rate(self.budget.amount(PLACES)), *super().rates(definition)]
 
-    def check(self, order: OrderRequest) -> None:
-        if not (_PAIR.fullmatch(order.symbol) or self.registry.lookup(self.name, order.symbol)):
-            # Bybit would take BTCUSDT, but it would have a position and caps apart from those of BTC-USDT.
-            raise InvalidOrderError(f"write {order.symbol} as a pair in capitals, like BTC-USDT")
-        if order.order_type is OrderType.MARKET and order.time_in_force is TimeInForce.FOK:
-            raise UnsupportedOrderTypeError("Bybit has no fill-or-kill market order; use a limit order")
-
     def can_amend(self, order: Order, amendment: Amendment) -> bool:
         """A spot stop is placed anew, so that its new price is checked against the market."""
         is_waiting = order.stop_price is not None and not order.triggered
-        return order.order_type is OrderType.LIMIT or (is_waiting and not self.is_spot)
+        return order.order_type is OrderType.LIMIT or (is_waiting and not self._is_spot)
 
 
 def _choose_category(category: str | None, name: str | None) -> str:

@@ -11,6 +11,7 @@ from actors.kernel.decimals import to_decimal
 from actors.kernel.times import parse_time
 from actors.model.orders import EXACT, WOULD_CROSS, Liquidity, Order, OrderState
 from actors.providers.execution import Fee, VenueReport
+from actors.providers.network.orders.connection import Connection
 from actors.providers.venues.coinbase.orders.frames import Frame, Row, Terms, Update
 
 _STATES = {
@@ -24,16 +25,8 @@ _POST_ONLY = re.compile(r"post.?only", re.IGNORECASE)
 
 
 class Reports:
-    """`order_of` gives our order with a wire id, if any. `on_doubt` is called when only a query can tell the state."""
-
-    def __init__(
-        self,
-        report: Callable[[VenueReport], None],
-        order_of: Callable[[str], Order | None],
-        on_doubt: Callable[[], None],
-        raw_symbol: Callable[[str], str],
-    ) -> None:
-        self._report, self._order_of, self._on_doubt, self._raw_symbol = report, order_of, on_doubt, raw_symbol
+    def __init__(self, connection: Connection, raw_symbol: Callable[[str], str]) -> None:
+        self._connection, self._raw_symbol = connection, raw_symbol
         self._sequence: int | None = None
 
     def on_frame(self, frame: Frame) -> None:
@@ -43,7 +36,7 @@ class Reports:
                 self._on_update(update, parse_time(frame.timestamp) if frame.timestamp else None)
         if frame.sequence_num is not None:
             if self._sequence is not None and frame.sequence_num > self._sequence + 1:
-                self._on_doubt()
+                self._connection.link.reconcile()
             self._sequence = frame.sequence_num
 
     def of_row(self, order: Order, row: Row) -> VenueReport | None:
@@ -59,17 +52,17 @@ class Reports:
         return _with_terms(report, quantity, terms)
 
     def _on_update(self, update: Update, timestamp: int | None) -> None:
-        order, reason = self._order_of(update.client_order_id), update.reject_reason or update.cancel_reason
+        order, reason = self._connection.order_of(update.client_order_id), update.reject_reason or update.cancel_reason
         if (report := self._totals(update, update.cumulative_quantity, update.avg_price, reason, order)) is None:
             if order:
-                self._on_doubt()
+                self._connection.link.reconcile()
             return
         report, left = replace(report, timestamp=timestamp), _amount(update.leaves_quantity)
         if update.status == "OPEN" and left:  # At other times what is left may read zero.
             report = _with_terms(report, EXACT.add(report.filled_quantity, left), update)
         elif order and report.filled_quantity == order.quantity and not report.state.is_final and not left:
             return  # FILLED follows. Open with all filled would pass for proof of an amend to more.
-        self._report(report)
+        self._connection.report(report)
 
     def _totals(
         self, said: Row | Update, size: str, average: str, reason: str, order: Order | None

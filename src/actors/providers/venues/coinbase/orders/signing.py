@@ -6,7 +6,7 @@ from collections.abc import Callable
 import msgspec
 
 from actors.kernel.errors import ConfigurationError
-from actors.providers.network.orders import Keys
+from actors.providers.network.orders.keys import Keys
 
 _NOT_A_KEY = "the Coinbase API secret must be the PEM text of an ECDSA key, or the base64 text of an Ed25519 key"
 

@@ -1,54 +1,21 @@
-"""Real orders on Coinbase Advanced Trade, spot only. Calls go by REST, and reports come on the `user` channel."""
+"""Coinbase's order venue: its settings, and what it takes."""
 
 import re
-from collections.abc import AsyncGenerator, Mapping, Sequence
-from contextlib import aclosing
-from decimal import Decimal
-from functools import partial
-from typing import ClassVar, TypeVar, Unpack
-from urllib.parse import quote, urlsplit
+from typing import ClassVar, Unpack
 
-import msgspec
-
-from actors.kernel.decimals import to_decimal
-from actors.kernel.errors import OutageError
-from actors.kernel.times import MILLISECOND, MINUTE, SECOND, format_time, nanoseconds
-from actors.model.orders import EXACT, Amendment, Order, OrderRequest, OrderState, OrderType, Side, TimeInForce
-from actors.orders.errors import InvalidOrderError, UnsupportedOrderTypeError
-from actors.providers.execution import Balance, Capabilities, VenueReport
-from actors.providers.network.dialect import encode
-from actors.providers.network.orders import (
-    Connection,
-    ErrorCodes,
-    Failure,
-    Keys,
-    LiveVenue,
-    Lookup,
-    Request,
-    Session,
-    Urls,
-    VenueError,
-    VenueOptions,
-    shortest,
-)
+from actors.model.orders import Amendment, Order, Side
+from actors.orders.errors import InvalidOrderError
+from actors.providers.execution import Capabilities
+from actors.providers.network.orders.connection import Connection
+from actors.providers.network.orders.failures import ErrorCodes
+from actors.providers.network.orders.keys import Keys
+from actors.providers.network.orders.session import Session
+from actors.providers.network.orders.venue import LiveVenue, Urls, VenueOptions
 from actors.providers.network.transport.budget import CONNECTS, Limit
-from actors.providers.network.transport.endpoint import with_path
-from actors.providers.network.transport.rest import Response
-from actors.providers.venues.coinbase.orders import frames
-from actors.providers.venues.coinbase.orders.reports import Reports
+from actors.providers.venues.coinbase.orders.session import CANCELS, ORDER_SECONDS, ORDERS, QUERIES, CoinbaseSession
 from actors.providers.venues.coinbase.orders.signing import Signer
 
-Page = TypeVar("Page", frames.Orders, frames.Accounts)
-
-_API = "/api/v3/brokerage"
-_PLACE, _EDIT, _CANCEL = f"{_API}/orders", f"{_API}/orders/edit", f"{_API}/orders/batch_cancel"
-_ORDERS, _CANCELS, _QUERIES = "orders", "cancels", "queries"  # They split the 30 private calls a second.
-_LIMITS = {TimeInForce.GTC: "limit_limit_gtc", TimeInForce.IOC: "sor_limit_ioc", TimeInForce.FOK: "limit_limit_fok"}
 _PAIR = re.compile(r"[A-Z0-9]+-[A-Z0-9]+")
-_ORDER_SECONDS, _TOKEN_SECONDS = 30, 120  # An order has no deadline but the end of its token.
-_SEARCH_MARGIN = 15 * MINUTE  # For a local clock that has been corrected since the order left.
-_ORDERS_PER_PAGE, _ACCOUNTS_PER_PAGE, _MOST_PAGES = 250, 250, 400
-_SUBSCRIBED = "subscribed"
 
 
 class CoinbaseOrders(LiveVenue):
@@ -61,7 +28,7 @@ class CoinbaseOrders(LiveVenue):
     name, title = "coinbase", "Coinbase"
     real_urls = Urls("wss://advanced-trade-ws-user.coinbase.com", "https://api.coinbase.com")
     capabilities = Capabilities(post_only=True, stop_limit=True, amend=True)
-    limits: ClassVar = {CONNECTS: Limit(7, 1), _ORDERS: Limit(10, 1), _CANCELS: Limit(12, 1), _QUERIES: Limit(8, 1)}
+    limits: ClassVar = {CONNECTS: Limit(7, 1), ORDERS: Limit(10, 1), CANCELS: Limit(12, 1), QUERIES: Limit(8, 1)}
     errors = ErrorCodes(
         unknown=["UNKNOWN", "INTERNAL", "UNAVAILABLE", "DEADLINE_EXCEEDED", "CANCELLED", "DUPLICATE_CLIENT_ORDER_ID"],
         would_cross=["INVALID_LIMIT_PRICE_POST_ONLY", "PREVIEW_INVALID_LIMIT_PRICE_POST_ONLY"],
@@ -73,19 +40,11 @@ class CoinbaseOrders(LiveVenue):
     def __init__(self, key: str, secret: str | bytes, *, testnet: bool, **options: Unpack[VenueOptions]) -> None:
         if isinstance(secret, str):  # Coinbase shows the PEM text on one line, as it stands in its JSON file.
             secret = secret.replace("\\n", "\n")
-        self.signer = Signer(keys := Keys(self.title, key, secret))
-        super().__init__(keys, testnet=testnet, lifetime=_ORDER_SECONDS, **options)
+        self._signer = Signer(keys := Keys(self.title, key, secret))
+        super().__init__(keys, testnet=testnet, lifetime=ORDER_SECONDS, **options)
 
     def session(self, connection: Connection) -> Session:
-        return CoinbaseSession(self, connection)
-
-    def check(self, order: OrderRequest) -> None:
-        if not _PAIR.fullmatch(self.raw_symbol(order.symbol)):
-            raise InvalidOrderError(
-                f"write {order.symbol} as a spot pair in capitals, like BTC-USD; futures are refused"
-            )
-        if order.order_type is OrderType.MARKET and order.time_in_force is TimeInForce.FOK:
-            raise UnsupportedOrderTypeError("Coinbase has no fill-or-kill market order on spot; use a limit order")
+        return CoinbaseSession(self, connection, self._signer)
 
     def can_amend(self, order: Order, amendment: Amendment) -> bool:
         """An edit has no post-only flag, so a post-only order moves towards the market only as a new order."""
@@ -94,160 +53,6 @@ class CoinbaseOrders(LiveVenue):
         is_closer = amendment.price > order.price if order.side is Side.BUY else amendment.price < order.price
         return not (order.post_only and is_closer)
 
-
-class CoinbaseSession(Session):
-    calls_by_rest = True
-
-    def __init__(self, venue: CoinbaseOrders, connection: Connection) -> None:
-        self._venue, self._connection, self._is_subscribed = venue, connection, False
-        records = connection.memory.records
-        self._reports = Reports(
-            connection.report, lambda wire_id: records[wire_id].order, connection.link.reconcile, venue.raw_symbol
-        )
-
-    async def open(self) -> None:
-        self._rest = self._connection.open_rest(self._venue.rest_url, self._sign, _check)
-
-    async def server_time(self) -> int:
-        return int((await self._rest.call("GET", f"{_API}/time", frames.Time, signed=False)).epoch_ms) * MILLISECOND
-
-    async def subscribe(self) -> None:
-        """The socket says "authentication failure" for any bad request, so REST judges the key first."""
-        await self._rest.call("GET", f"{_API}/key_permissions", str, kind=_QUERIES)
-        self._socket = await self._connection.open_socket(self._venue.ws_url, self._on_message)
-        await self._socket.call(_SUBSCRIBED, partial(self._subscription, "user"), kind=_QUERIES)
-        self._is_subscribed = True
-        await self._socket.send(self._subscription("heartbeats"))  # Without them, a quiet connection is closed.
-
-    async def place(self, order: Order) -> VenueReport:
-        body: dict[str, object] = {"client_order_id": order.wire_id, "side": order.side.upper()}
-        body |= {"product_id": self._venue.raw_symbol(order.symbol), "order_configuration": _configuration(order)}
-        answer = await self._rest.call("POST", _PLACE, frames.Placed, json=body, kind=_ORDERS)
-        if not (answer.success and answer.success_response):
-            raise _refusal(answer.error_response)
-        return VenueReport(order.wire_id, OrderState.ACK, exchange_order_id=answer.success_response.order_id)
-
-    async def cancel(self, order: Order) -> None:
-        """Whatever the reply says, only the stream or a query has the order's end."""
-        if order_id := await self._id_of(order):
-            await self._rest.call("POST", _CANCEL, str, json={"order_ids": [order_id]}, kind=_CANCELS)
-
-    async def amend(self, order: Order, amendment: Amendment) -> None:
-        """Success means only that the edit is queued."""
-        if (order_id := await self._id_of(order)) is None:
-            raise VenueError("Coinbase does not list the order", failure=Failure.NOT_FOUND)
-        terms = {"price": shortest(amendment.price or Decimal(0)), "size": shortest(amendment.quantity)}
-        answer = await self._rest.call("POST", _EDIT, frames.Edited, json={"order_id": order_id, **terms}, kind=_ORDERS)
-        if not answer.success:
-            raise _refusal(next(iter(answer.errors), None) if isinstance(answer.errors, list) else answer.errors)
-
-    def lookups(self, order: Order) -> Sequence[Lookup]:
-        return [self._look_up, self._look_in_list] if order.exchange_order_id else [self._look_in_list]
-
-    async def balances(self) -> Mapping[str, Balance]:
-        balances: dict[str, Balance] = {}
-        async with aclosing(self._pages("accounts", frames.Accounts, {"limit": _ACCOUNTS_PER_PAGE})) as pages:
-            for account in [account async for page in pages for account in page.accounts]:
-                before = balances.get(account.currency, Balance(Decimal(0), Decimal(0)))
-                free, locked = to_decimal(account.available_balance.value), to_decimal(account.hold.value)
-                if free or locked:
-                    balances[account.currency] = Balance(EXACT.add(before.free, free), EXACT.add(before.locked, locked))
-        return balances
-
-    async def _look_up(self, order: Order) -> VenueReport:
-        path = f"{_API}/orders/historical/{quote(order.exchange_order_id or '', safe='')}"
-        return self._report_of(order, (await self._rest.call("GET", path, frames.One, kind=_QUERIES)).order)
-
-    async def _look_in_list(self, order: Order) -> VenueReport | None:
-        try:
-            row = await self._search(order)
-        except VenueError as error:
-            if error.failure is Failure.NOT_FOUND:  # The list itself, which says nothing of the order.
-                error.failure = Failure.UNKNOWN
-            raise
-        return self._report_of(order, row) if row else None
-
-    async def _id_of(self, order: Order) -> str | None:
-        return order.exchange_order_id or (row.order_id if (row := await self._search(order)) else None)
-
-    async def _search(self, order: Order) -> frames.Row | None:
-        """There is no query by client id. Any filter but time could hide the order, as USDC pairs go by two names."""
-        behind = max(self._connection.clock.now() - self._connection.now(), 0)
-        since = order.send_by - nanoseconds(self._venue.timing.send_within) - behind - _SEARCH_MARGIN
-        query = {"start_date": format_time(max(since - since % SECOND, 0)), "limit": _ORDERS_PER_PAGE}
-        async with aclosing(self._pages("orders/historical/batch", frames.Orders, query)) as pages:
-            async for page in pages:
-                if row := next((row for row in page.orders if row.client_order_id == order.wire_id), None):
-                    return row
-                if page.proof_token_required:
-                    raise VenueError("Coinbase wants a second factor to list orders", failure=Failure.UNKNOWN)
-        return None
-
-    async def _pages(self, path: str, into: type[Page], query: Mapping[str, object]) -> AsyncGenerator[Page, None]:
-        for _ in range(_MOST_PAGES):
-            yield (page := await self._rest.call("GET", f"{_API}/{path}", into, query, kind=_QUERIES))
-            if not page.has_next:
-                return
-            if page.cursor in ("", query.get("cursor")):
-                break
-            query = {**query, "cursor": page.cursor}
-        raise VenueError(f"Coinbase's list {path} has no end", failure=Failure.UNKNOWN)
-
-    def _report_of(self, order: Order, row: frames.Row) -> VenueReport:
-        if row.client_order_id != order.wire_id or (report := self._reports.of_row(order, row)) is None:
-            raise VenueError(f"Coinbase's record of the order is incomplete ({row.status})", failure=Failure.UNKNOWN)
-        return report
-
-    def _on_message(self, text: str) -> None:
-        frame = msgspec.json.decode(text, type=frames.Frame)
-        if frame.type == "error":
-            if self._is_subscribed:
-                raise OutageError(f"Coinbase's stream failed: {self._connection.redact(frame.message)}")
-            self._socket.answer(_SUBSCRIBED, VenueError(frame.message, failure=Failure.REFUSED))
-        elif frame.channel == "user" or any("user" in (event.subscriptions or ()) for event in frame.events):
-            self._socket.answer(_SUBSCRIBED, frame)
-        self._reports.on_frame(frame)
-
-    def _subscription(self, channel: str) -> str:
-        token = self._venue.keys.hide(self._token(_TOKEN_SECONDS))
-        return encode({"type": "subscribe", "channel": channel, "jwt": token})
-
-    def _sign(self, request: Request) -> None:
-        address = urlsplit(with_path(self._venue.rest_url, request.path))
-        lifetime = _ORDER_SECONDS if request.path in (_PLACE, _EDIT) else _TOKEN_SECONDS
-        token = self._token(lifetime, f"{request.method} {address.netloc}{address.path}")
-        request.headers["Authorization"] = f"Bearer {self._venue.keys.hide(token)}"
-
-    def _token(self, lifetime: int, uri: str | None = None) -> str:
-        clock = self._connection.clock
-        return self._venue.signer.token(
-            self._connection.now() // SECOND, lifetime, clock.new_id() + clock.new_id(), uri
-        )
-
-
-def _configuration(order: Order) -> dict[str, object]:
-    terms: dict[str, object] = {"base_size": shortest(order.quantity)}
-    if order.price is None:
-        return {"market_market_ioc": terms}
-    terms["limit_price"] = shortest(order.price)
-    if order.stop_price is not None:
-        direction = "STOP_DIRECTION_STOP_UP" if order.side is Side.BUY else "STOP_DIRECTION_STOP_DOWN"
-        terms |= {"stop_price": shortest(order.stop_price), "stop_direction": direction}
-        return {"stop_limit_stop_limit_gtc": terms}
-    return {_LIMITS[order.time_in_force]: terms | {"post_only": True} if order.post_only else terms}
-
-
-def _refusal(problem: frames.Problem | None) -> VenueError:
-    """One that names no cause has no code, and so proves nothing."""
-    said = problem or frames.Problem()
-    causes = (said.preview_failure_reason, said.new_order_failure_reason, said.edit_failure_reason, said.error)
-    code = next((each for each in causes if each and not each.startswith("UNKNOWN")), None)
-    return VenueError(said.message or said.error_details or "the request was refused", code)
-
-
-def _check(response: Response) -> None:
-    if response.status >= 400 and response.status not in (401, 429):
-        problem = msgspec.json.decode(response.text, type=frames.Problem)
-        if problem.error:  # A missing order has been seen with the code "unknown".
-            code = "NOT_FOUND" if response.status == 404 else problem.error.upper()
-            raise VenueError(problem.message or problem.error_details or problem.error, code)
+    def _check_symbol(self, symbol: str) -> None:
+        if not _PAIR.fullmatch(self.raw_symbol(symbol)):
+            raise InvalidOrderError(f"write {symbol} as a spot pair in capitals, like BTC-USD; futures are refused")

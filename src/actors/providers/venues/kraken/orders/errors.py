@@ -4,7 +4,7 @@ import re
 
 import msgspec
 
-from actors.providers.network.orders import Failure, VenueError
+from actors.providers.network.orders.failures import Failure, VenueError
 from actors.providers.network.transport.rest import Response
 from actors.providers.venues.kraken.orders import frames
 

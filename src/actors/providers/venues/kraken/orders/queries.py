@@ -4,7 +4,6 @@ import base64
 import hashlib
 import hmac
 from collections.abc import Callable, Mapping
-from decimal import Decimal
 from itertools import islice
 from typing import TypeVar
 
@@ -13,8 +12,12 @@ import trio
 from actors.kernel.errors import ConfigurationError
 from actors.model.orders import EXACT, Order
 from actors.providers.execution import Balance
-from actors.providers.network.orders import Connection, Failure, Keys, Request, VenueError
-from actors.providers.venues.kraken.history import OLD_NAMES
+from actors.providers.network.orders.calls import Request
+from actors.providers.network.orders.connection import Connection
+from actors.providers.network.orders.failures import Failure, VenueError
+from actors.providers.network.orders.holdings import total_balances
+from actors.providers.network.orders.keys import Keys
+from actors.providers.venues.kraken.names import NEW_NAMES
 from actors.providers.venues.kraken.orders import errors, frames
 
 T = TypeVar("T")
@@ -23,8 +26,7 @@ Found = tuple[str, frames.Row]  # Kraken's id, and the order.
 PRIVATE = "private requests"
 _HISTORY_WEIGHT, _IDS_PER_CALL = 4, 50
 _PREFIXED = "XETC XETH XLTC XMLN XREP XXBT XXDG XXLM XXMR XXRP XZEC ZAUD ZCAD ZEUR ZGBP ZJPY ZUSD"
-_NEW_NAMES = {old: new for new, old in OLD_NAMES.items()}
-_ASSETS = _NEW_NAMES | {name: _NEW_NAMES.get(name[1:], name[1:]) for name in _PREFIXED.split()}
+_ASSETS = NEW_NAMES | {name: NEW_NAMES.get(name[1:], name[1:]) for name in _PREFIXED.split()}
 
 
 class Signer:
@@ -36,6 +38,7 @@ class Signer:
         except ValueError:
             raise ConfigurationError("the Kraken API secret is not base64; copy its private key again") from None
         self._key, self._nonce = keys.key, 0
+        self.may_query = False  # Until the key has shown that it may read orders.
 
     def sign(self, request: Request, now_ms: int) -> None:
         self._nonce = max(self._nonce + 1, now_ms)
@@ -82,15 +85,12 @@ class Queries:
 
     async def balances(self) -> dict[str, Balance]:
         """`ETH.F` earns rewards but is traded as ETH. Other suffixes are staked, and a credit line is left out."""
-        balances: dict[str, Balance] = {}
+        rows = []
         for name, held in (await self._call("BalanceEx", frames.Answer[dict[str, frames.Holding]])).items():
             name, _, suffix = name.partition(".")
-            asset, locked = _ASSETS.get(name, name), held.hold_trade if suffix in ("", "F") else held.balance
-            before = balances.get(asset, Balance(Decimal(0), Decimal(0)))
-            if held.balance or locked:
-                free = EXACT.add(before.free, EXACT.subtract(held.balance, locked))
-                balances[asset] = Balance(free, EXACT.add(before.locked, locked))
-        return balances
+            locked = held.hold_trade if suffix in ("", "F") else held.balance
+            rows.append((_ASSETS.get(name, name), EXACT.subtract(held.balance, locked), locked))
+        return total_balances(rows)
 
     async def _by_id(self, order_id: str) -> frames.Row | None:
         """Whoever has the turn also asks for those who wait. Each answer is thus newer than its question."""

@@ -5,8 +5,7 @@ An event has the fee of one fill, and REST has only the total. So fees are a run
 only if it starts where the total ends. No fill can then count twice, however it is heard.
 """
 
-from collections import OrderedDict, deque
-from collections.abc import Callable
+from collections import deque
 from decimal import Decimal
 
 import attrs
@@ -17,7 +16,8 @@ from actors.kernel.times import SECOND, parse_time
 from actors.model.money import total_fees
 from actors.model.orders import EXACT, WOULD_CROSS, Liquidity, Order, OrderState
 from actors.providers.execution import Fee, VenueReport
-from actors.providers.network.orders.fills import REMEMBERED_ORDERS
+from actors.providers.network.orders.connection import Connection
+from actors.providers.network.orders.fills import Recent
 from actors.providers.venues.kraken.orders.errors import WOULD_CROSS_WORDS
 from actors.providers.venues.kraken.orders.frames import Execution, Frame, Row, wire_id_of
 
@@ -41,16 +41,9 @@ class _Known:
 
 
 class Reports:
-    """`order_of` gives our order with a wire id, if any. `on_doubt` is called when only a query can tell the state."""
-
-    def __init__(
-        self,
-        report: Callable[[VenueReport], None],
-        order_of: Callable[[str], Order | None],
-        on_doubt: Callable[[], None],
-    ) -> None:
-        self._report, self._order_of, self._on_doubt = report, order_of, on_doubt
-        self._known: OrderedDict[str, _Known] = OrderedDict()  # By Kraken's id.
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._known = Recent[_Known]()  # By Kraken's id.
         self._unmatched: deque[Execution] = deque(maxlen=_UNMATCHED_EVENTS)
         self._sequence: int | None = None
 
@@ -59,7 +52,7 @@ class Reports:
             if self._sequence is not None and frame.sequence > self._sequence + 1:
                 for known in self._known.values():  # What was lost may have been an amend.
                     known.quantity = None
-                self._on_doubt()
+                self._connection.link.reconcile()
             self._sequence = frame.sequence
         for event in msgspec.json.decode(frame.data, type=list[Execution]):
             if event.cl_ord_id:
@@ -74,9 +67,7 @@ class Reports:
         if order_id in self._known:
             self._known.move_to_end(order_id)
             return
-        self._known[order_id] = _Known(wire_id)
-        if len(self._known) > REMEMBERED_ORDERS:
-            self._known.popitem(last=False)
+        self._known.put(order_id, _Known(wire_id))
         for event in self._unmatched:
             if event.order_id == order_id:
                 self._on_event(event)
@@ -110,16 +101,16 @@ class Reports:
         filled, value = event.cum_qty or _ZERO, event.cum_cost or _ZERO
         if (filled and not value) or (event.cum_qty is None and (state.is_final or event.last_qty)):
             if event.exec_type != "amended":  # That has no value, but then it changes no total.
-                self._on_doubt()
+                self._connection.link.reconcile()
             state, filled, value = OrderState.ACK, _ZERO, _ZERO
         elif event.last_qty and event.fees is not None and EXACT.add(known.charged, event.last_qty) == filled:
             known.charged = filled
             known.fees = total_fees([*known.fees, *(Fee(each.qty, each.asset) for each in event.fees)])
         triggers = event.triggers
-        self._report(
+        self._connection.report(
             VenueReport(
                 known.wire_id,
-                _state(state, filled, known.quantity, self._order_of(known.wire_id)),
+                _state(state, filled, known.quantity, self._connection.order_of(known.wire_id)),
                 filled,
                 value,
                 exchange_order_id=event.order_id,

@@ -1,12 +1,8 @@
 """The shapes of OKX's private answers and messages. Numbers are text, which is empty where there is none."""
 
-from typing import Generic, TypeVar
-
 from msgspec import Raw, Struct, field
 
 from actors.providers.venues.okx.frames import Arg
-
-T = TypeVar("T")
 
 
 class ItemOutcome(Struct, rename="camel"):
@@ -20,10 +16,6 @@ class Outcome(Struct):
     code: str | int
     msg: str = ""
     data: list[ItemOutcome] | ItemOutcome | None = None
-
-
-class Answer(Struct, Generic[T]):
-    data: list[T]
 
 
 class Time(Struct):

@@ -4,7 +4,6 @@ A stop is an "algo order", in a service of its own. When it triggers, OKX makes 
 one, but a large market order is split. `Stop` adds them up, so that a bot sees one order throughout.
 """
 
-from collections import OrderedDict
 from decimal import Decimal
 from functools import reduce
 
@@ -16,8 +15,8 @@ from actors.kernel.decimals import to_decimal
 from actors.kernel.times import MILLISECOND
 from actors.model.orders import EXACT, WOULD_CROSS, Liquidity, OrderState
 from actors.providers.execution import AmendRefused, Fee, VenueReport
-from actors.providers.network.orders import Connection, Fill
-from actors.providers.network.orders.fills import REMEMBERED_ORDERS
+from actors.providers.network.orders.connection import Connection
+from actors.providers.network.orders.fills import Fill, Recent
 from actors.providers.venues.okx.orders.frames import AlgoRow, Message, OrderRow
 
 ORDERS, STOPS = "orders", "orders-algo"
@@ -91,13 +90,10 @@ class Stop:
 class Reports:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
-        self._stops: OrderedDict[str, Stop] = OrderedDict()
+        self._stops = Recent[Stop]()
 
     def stop(self, wire_id: str) -> Stop:
-        stop = self._stops[wire_id] = self._stops.pop(wire_id, Stop(wire_id))
-        if len(self._stops) > REMEMBERED_ORDERS:
-            self._stops.popitem(last=False)
-        return stop
+        return self._stops.put(wire_id, self._stops.get(wire_id) or Stop(wire_id))
 
     def on_data(self, message: Message) -> None:
         if message.arg.channel == ORDERS:

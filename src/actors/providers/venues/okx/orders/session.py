@@ -1,9 +1,7 @@
 """OKX's order protocol. Calls go by REST, and outcomes come on two sockets: one for orders and one for stops."""
 
-import hmac
 import math
 from base64 import b64encode
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from decimal import Decimal
@@ -15,25 +13,20 @@ import msgspec
 from actors.kernel.decimals import to_decimal
 from actors.kernel.errors import OutageError
 from actors.kernel.times import MILLISECOND, MINUTE
-from actors.model.orders import EXACT, Amendment, Order, OrderState, Side, TimeInForce
+from actors.model.orders import Amendment, Order, OrderState, Side, TimeInForce
 from actors.providers.execution import Balance, VenueReport
-from actors.providers.network.dialect import encode
-from actors.providers.network.orders import (
-    Connection,
-    Failure,
-    LiveVenue,
-    Lookup,
-    Request,
-    Session,
-    VenueError,
-    shortest,
-)
+from actors.providers.network.orders.calls import Request
+from actors.providers.network.orders.connection import Connection
+from actors.providers.network.orders.failures import Failure, VenueError
+from actors.providers.network.orders.holdings import net_positions
+from actors.providers.network.orders.session import Lookup, Session, shortest
+from actors.providers.network.orders.venue import LiveVenue
 from actors.providers.network.transport.budget import Limit
 from actors.providers.network.transport.endpoint import with_path
 from actors.providers.network.transport.rest import Response
+from actors.providers.venues.okx.frames import Answer
 from actors.providers.venues.okx.listings import instrument_type
 from actors.providers.venues.okx.orders import frames
-from actors.providers.venues.okx.orders.frames import Answer
 from actors.providers.venues.okx.orders.reports import AMEND_PREFIX, ORDERS, STOPS, Reports, Stop, report_of
 
 T = TypeVar("T")
@@ -135,15 +128,14 @@ class OkxSession(Session):
 
     async def positions(self) -> Mapping[str, Decimal]:
         """In contracts. One instrument can have a position in each margin mode, and they are added up."""
-        sizes: dict[str, Decimal] = defaultdict(Decimal)
         if self._config and self._config.level == _SPOT_MODE:
-            return sizes
-        for row in _read(await self._call("GET", "account/positions"), Answer[frames.Position]).data:
-            if row.inst_type in ("SWAP", "FUTURES"):
-                symbol = self._venue.registry.from_provider(self._venue.name, row.inst_id) or row.inst_id
-                add = EXACT.subtract if row.pos_side == "short" else EXACT.add
-                sizes[symbol] = add(sizes[symbol], to_decimal(row.pos or 0))
-        return {symbol: size for symbol, size in sizes.items() if size}
+            return {}
+        ours = partial(self._venue.registry.from_provider, self._venue.name)
+        return net_positions(
+            (ours(row.inst_id) or row.inst_id, to_decimal(row.pos or 0), row.pos_side == "short")
+            for row in _read(await self._call("GET", "account/positions"), Answer[frames.Position]).data
+            if row.inst_type in ("SWAP", "FUTURES")
+        )
 
     async def arm(self, seconds: float) -> None:
         await self._call("POST", "trade/cancel-all-after", json={"timeOut": str(math.ceil(seconds))})
@@ -170,9 +162,7 @@ class OkxSession(Session):
         base = self._venue.ws_url.rstrip("/").removesuffix("/private").removesuffix("/business")
         socket = await self._connection.open_socket(with_path(base, f"/ws/v5/{route}"), on_message)
         await socket.call("login", self._login)
-        await socket.call(
-            "subscribe", lambda: encode({"op": "subscribe", "args": [{"channel": channel, "instType": "ANY"}]})
-        )
+        await socket.call("subscribe", lambda: {"op": "subscribe", "args": [{"channel": channel, "instType": "ANY"}]})
         self._connection.every(_PING_SECONDS, partial(socket.send, "ping"))
 
     async def _look_up(self, name: Params, order: Order) -> VenueReport:
@@ -221,10 +211,10 @@ class OkxSession(Session):
             self._venue.budget.set_limit(kind, Limit(_CALLS_IN_TWO_SECONDS[f"{method} {path}"], 2))
         return await self._rest.call(method, _API + path, str, query, json=json, kind=kind)
 
-    def _login(self) -> str:
+    def _login(self) -> object:
         keys, now = self._venue.keys, str(self._connection.now_ms() // 1000)
         login = {"apiKey": keys.key, "passphrase": keys.passphrase, "timestamp": now}
-        return encode({"op": "login", "args": [login | {"sign": self._digest(f"{now}GET/users/self/verify")}]})
+        return {"op": "login", "args": [login | {"sign": self._digest(f"{now}GET/users/self/verify")}]}
 
     def _sign(self, request: Request) -> None:
         keys, now_ms = self._venue.keys, self._connection.now_ms()
@@ -238,7 +228,7 @@ class OkxSession(Session):
             request.headers["expTime"] = str(now_ms + _EXPIRES_MS)
 
     def _digest(self, text: str) -> str:
-        return b64encode(hmac.digest(self._venue.keys.secret.encode(), text.encode(), "sha256")).decode()
+        return b64encode(self._venue.keys.hmac_sha256(text)).decode()
 
 
 def _read(text: str, shape: type[Answer[T]]) -> Answer[T]:

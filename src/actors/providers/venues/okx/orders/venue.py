@@ -5,10 +5,14 @@ from typing import ClassVar, Unpack
 
 from actors.instruments import SymbolDefinition
 from actors.kernel.errors import ConfigurationError
-from actors.model.orders import Amendment, Order, OrderRequest, OrderType, TimeInForce
-from actors.orders.errors import InvalidOrderError, UnsupportedOrderTypeError
+from actors.model.orders import Amendment, Order, OrderType
+from actors.orders.errors import InvalidOrderError
 from actors.providers.execution import Capabilities, Rate
-from actors.providers.network.orders import Connection, ErrorCodes, Keys, LiveVenue, Session, Urls, VenueOptions
+from actors.providers.network.orders.connection import Connection
+from actors.providers.network.orders.failures import ErrorCodes
+from actors.providers.network.orders.keys import Keys
+from actors.providers.network.orders.session import Session
+from actors.providers.network.orders.venue import LiveVenue, Urls, VenueOptions
 from actors.providers.venues.okx.listings import instrument_type
 from actors.providers.venues.okx.orders.reports import POST_ONLY_AMEND_CROSSES
 from actors.providers.venues.okx.orders.session import OkxSession
@@ -71,13 +75,11 @@ class OkxOrders(LiveVenue):
     def rates(self, definition: SymbolDefinition | None) -> list[Rate]:
         return [Rate(1000, 2), *super().rates(definition)]
 
-    def check(self, order: OrderRequest) -> None:
-        if (parts := _INSTRUMENT.fullmatch(self.raw_symbol(order.symbol))) is None:
-            raise InvalidOrderError(f"write {order.symbol} like BTC-USDT, BTC-USDT-SWAP or BTC-USDT-270326")
-        if parts["contract"] and parts["quote"] == "USD":
-            raise InvalidOrderError(f"{order.symbol} is an inverse contract, and those cannot be traded")
-        if order.order_type is OrderType.MARKET and order.time_in_force is TimeInForce.FOK:
-            raise UnsupportedOrderTypeError("OKX has no fill-or-kill market order; use a limit order")
-
     def can_amend(self, order: Order, amendment: Amendment) -> bool:
         return order.order_type is OrderType.LIMIT
+
+    def _check_symbol(self, symbol: str) -> None:
+        if (parts := _INSTRUMENT.fullmatch(self.raw_symbol(symbol))) is None:
+            raise InvalidOrderError(f"write {symbol} like BTC-USDT, BTC-USDT-SWAP or BTC-USDT-270326")
+        if parts["contract"] and parts["quote"] == "USD":
+            raise InvalidOrderError(f"{symbol} is an inverse contract, and those cannot be traded")

@@ -11,7 +11,11 @@ from actors.kernel.errors import OutageError
 from actors.kernel.times import MILLISECOND
 from actors.model.orders import Amendment, Liquidity, Order, OrderState, OrderType
 from actors.providers.execution import Balance, Rate, VenueReport
-from actors.providers.network.orders import Connection, Failure, Fill, Lookup, Session, VenueError, shortest
+from actors.providers.network.orders.connection import Connection
+from actors.providers.network.orders.failures import Failure, VenueError
+from actors.providers.network.orders.fills import Fill
+from actors.providers.network.orders.holdings import total_balances
+from actors.providers.network.orders.session import Lookup, Session, shortest
 from actors.providers.venues.binance.orders import frames
 from actors.providers.venues.binance.orders.base import FILLS_PER_PAGE, BinanceVenue, Params, liquidity
 
@@ -88,7 +92,7 @@ class SpotSession(Session):
 
     async def balances(self) -> Mapping[str, Balance]:
         status = await self._call("account.status", {}, frames.AccountStatus, weight=20)
-        return {each.asset: Balance(each.free, each.locked) for each in status.balances if each.free or each.locked}
+        return total_balances((each.asset, each.free, each.locked) for each in status.balances)
 
     def on_message(self, text: str) -> None:
         message = _read_message(text)
@@ -119,9 +123,8 @@ class SpotSession(Session):
     async def _call(self, method: str, params: Params | None, into: type[T], *, weight: int = 1) -> T:
         """A call without `params` goes unsigned."""
 
-        def write() -> str:
-            signed = {} if params is None else self._signed(params)
-            return msgspec.json.encode({"id": call_id, "method": method, "params": signed}).decode()
+        def write() -> object:
+            return {"id": call_id, "method": method, "params": {} if params is None else self._signed(params)}
 
         call_id = next(self._ids)
         return msgspec.convert(await self._socket.call(call_id, write, weight=weight), into)

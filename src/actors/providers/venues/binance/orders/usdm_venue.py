@@ -3,10 +3,15 @@
 import re
 from typing import ClassVar, Unpack
 
+import attrs
+
 from actors.instruments import SymbolDefinition
 from actors.model.orders import Amendment, Order, OrderType
 from actors.providers.execution import Capabilities, Rate
-from actors.providers.network.orders import Connection, ErrorCodes, Keys, Session, Urls, VenueOptions
+from actors.providers.network.orders.connection import Connection
+from actors.providers.network.orders.keys import Keys
+from actors.providers.network.orders.session import Session
+from actors.providers.network.orders.venue import Urls, VenueOptions
 from actors.providers.network.transport.budget import CONNECTS, REQUESTS, Limit
 from actors.providers.venues.binance.orders import base
 from actors.providers.venues.binance.orders.usdm_session import UsdmSession
@@ -26,17 +31,9 @@ class BinanceUsdmOrders(base.BinanceVenue):
     testnet_urls = Urls("wss://fstream.binancefuture.com", "https://demo-fapi.binance.com")
     capabilities = Capabilities(post_only=True, reduce_only=True, stop=True, stop_limit=True, amend=True)
     limits: ClassVar = {CONNECTS: Limit(270, 300), REQUESTS: Limit(2160, 60)}
-    errors = ErrorCodes(
-        unknown=[*base.OUTCOME_UNKNOWN, _DUPLICATE],
-        would_cross=[_WOULD_CROSS],
-        not_found=[base.NO_SUCH_ORDER],
-        bad_keys=base.BAD_KEYS,
-        bad_clock=[base.BAD_TIMESTAMP],
-        too_many=[base.TOO_MANY_ORDERS],
-        throttled=[base.TOO_MANY_REQUESTS],
-    )
+    errors = attrs.evolve(base.ERRORS, unknown=[*base.ERRORS.unknown, _DUPLICATE], would_cross=[_WOULD_CROSS])
     dead_man_range = (10, 86_400)
-    symbol_form = re.compile(r"[^-a-z]+(-[^-a-z]+|_\d{6})")  # A dated future goes by its raw symbol.
+    _symbol_form = re.compile(r"[^-a-z]+(-[^-a-z]+|_\d{6})")  # A dated future goes by its raw symbol.
 
     def __init__(
         self,
