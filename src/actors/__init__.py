@@ -7,6 +7,7 @@ from actors.kernel.errors import ActorsError, ClosedError, ConfigurationError, I
 from actors.kernel.lazy import lazy_exports
 from actors.kernel.supervisor import ActorStatus, EscalationError
 from actors.kernel.times import format_time, parse_time, to_datetime
+from actors.market.contracts import ContractInfo
 from actors.model.books import (
     BookSide,
     BookSnapshot,
@@ -55,7 +56,6 @@ from actors.runtime.consumer import Consumer
 from actors.runtime.observing.lag import ProviderLag
 from actors.runtime.observing.status import Status
 from actors.runtime.opening import open_runtime
-from actors.runtime.protocol import ConsumerLike
 from actors.runtime.reading import ConsumerOverrunError
 from actors.runtime.runtime import Runtime
 
@@ -66,9 +66,9 @@ if TYPE_CHECKING:
     from actors import scenario as scenario
     from actors import testing as testing
     from actors.market.adjustment import adjust
-    from actors.market.contracts import ContractInfo
     from actors.market.series import Gap, find_gaps
     from actors.runtime.observing.prometheus import serve_metrics
+    from actors.runtime.protocol import ConsumerLike
 
 __all__ = [
     "ActorStatus",
@@ -164,7 +164,7 @@ __getattr__ = lazy_exports(
     __name__,
     {
         "adjust": "market.adjustment",
-        "ContractInfo": "market.contracts",
+        "ConsumerLike": "runtime.protocol",
         "Gap": "market.series",
         "find_gaps": "market.series",
         "serve_metrics": "runtime.observing.prometheus",

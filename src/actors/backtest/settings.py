@@ -12,7 +12,7 @@ from actors.instruments.catalog import Catalog
 from actors.kernel.decimals import DecimalLike
 from actors.kernel.errors import InputError, brief, unknown
 from actors.kernel.files import FilePath
-from actors.orders.checks import Caps
+from actors.orders.caps import Caps
 from actors.providers.files.options import FileKeywords, Warn
 from actors.providers.files.replay import Replay
 from actors.providers.files.span import Moment

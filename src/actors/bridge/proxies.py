@@ -12,7 +12,7 @@ from actors.kernel.errors import ClosedError
 from actors.model.control import Subscription
 from actors.model.events import Event
 from actors.model.orders import Order
-from actors.orders.checks import Caps
+from actors.orders.caps import Caps
 from actors.orders.differences import PositionDifference
 from actors.runtime.consumer import Consumer
 from actors.runtime.runtime import Runtime

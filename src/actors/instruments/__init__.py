@@ -1,11 +1,12 @@
 """Symbol definitions, the registry that finds them, and the stores that keep them."""
 
+from typing import TYPE_CHECKING
+
 from actors.instruments.catalog import Catalog, Saved
 from actors.instruments.continuous import ContinuousSpec, is_continuous
 from actors.instruments.defaults import Defaults, SymbolDefaults
 from actors.instruments.definition import SymbolDefinition, reference_pair
 from actors.instruments.doubts import DefinitionWarning
-from actors.instruments.files import load_symbols, read_catalog
 from actors.instruments.kinds import (
     AdjustmentMethod,
     AssetClass,
@@ -28,8 +29,13 @@ from actors.instruments.parts import (
     VenueConfig,
 )
 from actors.instruments.registry import Registry
-from actors.instruments.stores.store import SymbolStore, open_store
-from actors.instruments.stores.times import StoredTimes
+from actors.kernel.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from actors.instruments import mitch as mitch
+    from actors.instruments.files import load_symbols, read_catalog
+    from actors.instruments.stores.store import SymbolStore, open_store
+    from actors.instruments.stores.times import StoredTimes
 
 __all__ = [
     "AdjustmentMethod",
@@ -65,3 +71,15 @@ __all__ = [
     "read_catalog",
     "reference_pair",
 ]
+
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        "StoredTimes": "stores.times",
+        "SymbolStore": "stores.store",
+        "load_symbols": "files",
+        "open_store": "stores.store",
+        "read_catalog": "files",
+    },
+    ("mitch",),
+)

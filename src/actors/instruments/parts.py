@@ -50,11 +50,12 @@ def _converting(_: type, fields: _Fields) -> _Fields:
     return [field if field.converter else field.evolve(converter=converter(field.type)) for field in fields]
 
 
-@attrs.frozen(repr=False)
 class _Part:
+    __slots__ = ()
+
     def __repr__(self) -> str:
         """Only what is stated, which is a few fields of dozens."""
-        values = ((field.name, getattr(self, field.name)) for field in attrs.fields(type(self)))
+        values = attrs.asdict(self, recurse=False).items()  # type: ignore[arg-type]
         return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in values if value is not None)})"
 
 

@@ -1,6 +1,5 @@
 """The root of every error this library raises, split by what the caller can do about it."""
 
-import difflib
 from collections.abc import Iterable
 
 
@@ -34,6 +33,8 @@ class ClosedError(ActorsError):
 
 def unknown(what: str, name: object, known: Iterable[str]) -> str:
     """Words the refusal of a name, with the nearest known ones."""
+    import difflib
+
     by_folded = {choice.casefold(): choice for choice in sorted(known)}
     near = difflib.get_close_matches(str(name)[:100].casefold(), by_folded, n=3, cutoff=0.6)
     refusal = f"unknown {what} {brief(name)}"

@@ -3,7 +3,6 @@
 import codecs
 import os
 import re
-import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import Decimal
@@ -77,6 +76,8 @@ def read_toml(path: FilePath, *, max_bytes: int = MAX_CONFIG_BYTES) -> dict[str,
 
 def parse_toml(text: str) -> dict[str, Any]:
     """Unquoted fractions become Decimals, so a tick size typed as 0.01 is exactly 0.01."""
+    import tomllib
+
     if key := _LONG_KEY.search(text):
         line = text.count("\n", 0, key.start()) + 1
         raise InputError(f"line {line}: nested more than {MAX_NESTING} levels deep")

@@ -1,8 +1,11 @@
-"""Lets a package offer names whose modules load on first use."""
+"""Names whose modules load on first use, and objects that are made then."""
 
 import importlib
+import sys
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, Generic, TypeVar
+
+T = TypeVar("T")
 
 
 def lazy_exports(package: str, modules: Mapping[str, str], subpackages: tuple[str, ...] = ()) -> Callable[[str], Any]:
@@ -13,6 +16,21 @@ def lazy_exports(package: str, modules: Mapping[str, str], subpackages: tuple[st
             return importlib.import_module(f"{package}.{name}")
         if name not in modules:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(f"{package}.{modules[name]}"), name)
+        value = getattr(importlib.import_module(f"{package}.{modules[name]}"), name)
+        setattr(sys.modules[package], name, value)  # So that only the first use comes here.
+        return value
 
     return load
+
+
+class OnDemand(Generic[T]):
+    """`made` is None until the first `get`."""
+
+    def __init__(self, make: Callable[[], T]) -> None:
+        self.made: T | None = None
+        self._make = make
+
+    def get(self) -> T:
+        if self.made is None:
+            self.made = self._make()
+        return self.made

@@ -6,6 +6,7 @@ from enum import Enum, auto
 
 import attrs
 import trio
+from msgspec import Struct, field
 
 from actors.kernel.backoff import AT_ONCE, Backoff
 from actors.kernel.clock import Clock
@@ -42,14 +43,12 @@ class EscalationError(ActorsError):
     """A supervisor has spent its restart budget. The last failure is the cause."""
 
 
-@attrs.frozen
-class Budget:
+class Budget(Struct, frozen=True):
     restarts: int = 5
     seconds: float = 60.0
 
 
-@attrs.frozen
-class Child:
+class Child(Struct, frozen=True):
     name: str
     run: Callable[[], Awaitable[object]]
     restart: Restart = Restart.PERMANENT
@@ -58,8 +57,7 @@ class Child:
     depth: Callable[[], int] | None = None  # Of its mailbox, for status reports.
 
 
-@attrs.frozen
-class Failure:
+class Failure(Struct, frozen=True):
     """What a supervisor reports. `restart_in` is None when the child will not be restarted."""
 
     actor: str
@@ -77,35 +75,37 @@ class ActorStatus:
     children: tuple["ActorStatus", ...] = ()
 
 
-@attrs.define(eq=False)
-class _Slot:
+class _Slot(Struct, eq=False):
     child: Child
     scope: trio.CancelScope | None = None
-    stopped: trio.Event = attrs.Factory(trio.Event)
+    stopped: trio.Event = field(default_factory=trio.Event)
     started_at: int = 0
     failures: int = 0
     restarts: int = 0
     last_error: str | None = None
 
 
-@attrs.define(eq=False)
 class Supervisor:
     """Starts its children in order, restarts them by its strategy, and stops them in reverse when cancelled.
 
     An outage costs no budget, and a `ConfigurationError` is passed up at once.
     """
 
-    name: str
-    clock: Clock
-    strategy: Strategy = Strategy.ONE_FOR_ONE
-    budget: Budget = Budget()
-    report: Callable[[Failure], None] = lambda failure: None
-    _slots: dict[str, _Slot] = attrs.field(factory=dict, init=False)
-    _starts: dict[_Slot, int] = attrs.field(factory=dict, init=False)
-    _exits: dict[_Slot, BaseException | None] = attrs.field(factory=dict, init=False)
-    _spent: deque[int] = attrs.field(factory=deque, init=False)
-    _bell: Bell = attrs.field(factory=Bell, init=False)
-    _running: bool = attrs.field(default=False, init=False)
+    def __init__(
+        self,
+        name: str,
+        clock: Clock,
+        strategy: Strategy = Strategy.ONE_FOR_ONE,
+        budget: Budget = Budget(),  # noqa: B008
+        report: Callable[[Failure], None] = lambda failure: None,
+    ) -> None:
+        self.name, self.clock, self.strategy, self.budget, self.report = name, clock, strategy, budget, report
+        self._slots: dict[str, _Slot] = {}
+        self._starts: dict[_Slot, int] = {}
+        self._exits: dict[_Slot, BaseException | None] = {}
+        self._spent = deque[int]()
+        self._bell = Bell()
+        self._running = False
 
     def add(self, child: Child) -> None:
         """Works before and during `run`."""

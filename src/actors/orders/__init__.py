@@ -1,6 +1,6 @@
 """The order lifecycle, the checks before an order leaves, and the journal."""
 
-from actors.orders.checks import Caps
+from actors.orders.caps import Caps
 from actors.orders.errors import (
     AmbiguousSymbolError,
     BacklogError,

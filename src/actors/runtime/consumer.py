@@ -3,7 +3,7 @@
 from collections.abc import AsyncIterator, Callable, Iterable
 from functools import partial
 from types import TracebackType
-from typing import Self, cast
+from typing import TYPE_CHECKING, Self, cast
 
 import trio
 from msgspec.structs import asdict, replace
@@ -11,6 +11,7 @@ from msgspec.structs import asdict, replace
 from actors.kernel.clock import Clock
 from actors.kernel.errors import ClosedError, InputError
 from actors.kernel.files import FilePath
+from actors.kernel.lazy import OnDemand
 from actors.kernel.times import to_bar_length, to_duration
 from actors.market.contracts import ContractInfo
 from actors.model.control import (
@@ -27,15 +28,14 @@ from actors.model.events import Event, EventType
 from actors.providers.history import History
 from actors.runtime.reading import Reading
 from actors.runtime.services import Services
-from actors.runtime.subscribing.backfill import Backfill, as_history, check_request
-from actors.runtime.subscribing.chains import chain_named, contract_named
-from actors.runtime.subscribing.continuous_history import ContinuousHistory
 from actors.runtime.subscribing.control import ControlBus
 from actors.runtime.subscribing.names import Target, symbols_meant
 from actors.runtime.subscribing.session_clocks import SessionClocks
-from actors.runtime.trading.engine import ExecutionEngine
 from actors.runtime.trading.money import Money
 from actors.sessions import SessionState
+
+if TYPE_CHECKING:
+    from actors.runtime.trading.engine import ExecutionEngine
 
 
 class Consumer(Money):
@@ -50,14 +50,12 @@ class Consumer(Money):
         services: Services,
         control: ControlBus,
         hours: SessionClocks,
-        engine: ExecutionEngine,
+        engine: "OnDemand[ExecutionEngine]",
         reading: Reading,
         close: Callable[[], None],
     ) -> None:
-        super().__init__(consumer_id, engine, reading)
-        self.id = consumer_id
-        self._table, self._control, self._hours = services.table, control, hours
-        self._services, self._reading, self._close = services, reading, close
+        super().__init__(consumer_id, services, control, hours, engine, reading)
+        self.id, self._close = consumer_id, close
 
     def __repr__(self) -> str:
         return f"<Consumer {self.id!r}>"
@@ -70,7 +68,7 @@ class Consumer(Money):
 
     @property
     def subscriptions(self) -> list[Subscription]:
-        return self._table.subscriptions(self.id)
+        return self._services.table.subscriptions(self.id)
 
     async def subscribe(
         self,
@@ -144,6 +142,8 @@ class Consumer(Money):
 
     async def contract(self, name: str, providers: Iterable[str] | None = None) -> str:
         """The symbol that a name such as `ES.v.0` or `CLZ6` stands for just now. It needs no subscription."""
+        from actors.runtime.subscribing.chains import contract_named
+
         return await contract_named(self._control, self._services, name, _several(providers))
 
     async def chain(self, name: str, providers: Iterable[str] | None = None) -> list[ContractInfo]:
@@ -151,6 +151,8 @@ class Consumer(Money):
 
         It needs no subscription. The runtime listens for their volume and open interest from the first call on.
         """
+        from actors.runtime.subscribing.chains import chain_named
+
         return await chain_named(self._control, self._services, name, _several(providers))
 
     async def receive(self) -> Event:
@@ -182,6 +184,9 @@ class Consumer(Money):
     async def _subscribe_with_history(
         self, command: Subscribe, count: int, origin: History | FilePath | None, across_rolls: bool
     ) -> ControlAck:
+        from actors.runtime.subscribing.backfill import Backfill, as_history, check_request
+        from actors.runtime.subscribing.continuous_history import ContinuousHistory
+
         check_request(command, count)
         control, target = self._control, _only_target(command, await self._control.targets(command))
         if across_rolls and not target.spec:
@@ -202,9 +207,10 @@ class Consumer(Money):
         if self._reading.outlet.closed:
             raise ClosedError(f"consumer {self.id!r} is closed")
         ack = await self._control.send(ControlMessage(self.clock.new_id(), self.id, command, self.clock.now()))
-        if isinstance(command, SetTradingMode) and not command.enabled:
-            await self._engine.confirm_bars()
-        self._engine.differences.tell(self.id)
+        if engine := self._engine_on_demand.made:
+            if isinstance(command, SetTradingMode) and not command.enabled:
+                await engine.confirm_bars()
+            engine.differences.tell(self.id)
         return ack
 
 

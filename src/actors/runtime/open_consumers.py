@@ -1,11 +1,13 @@
 """Opens and closes consumers, and keeps one that has left from holding up the rest."""
 
 from functools import partial
+from typing import TYPE_CHECKING
 
-import attrs
 import trio
+from msgspec import Struct
 
 from actors.kernel.errors import ClosedError, InputError, brief
+from actors.kernel.lazy import OnDemand
 from actors.kernel.mailbox import Mailbox
 from actors.kernel.supervisor import Child, Restart
 from actors.kernel.times import NEVER
@@ -20,26 +22,29 @@ from actors.runtime.reading import ConsumerOverrunError, Reading
 from actors.runtime.services import Services
 from actors.runtime.subscribing.control import ControlBus
 from actors.runtime.subscribing.session_clocks import SessionClocks
-from actors.runtime.trading.engine import ExecutionEngine
+
+if TYPE_CHECKING:
+    from actors.runtime.trading.engine import ExecutionEngine
 
 ABSENCE_SECONDS = 1.0  # The least that others wait for a consumer whose bot has gone, in case another takes it up.
 
 
-@attrs.define(eq=False)
-class _Entry:
+class _Entry(Struct, eq=False):
     reading: Reading
     is_bot: bool
     is_watched: bool = False
 
 
 class OpenConsumers:
-    def __init__(self, services: Services, control: ControlBus, hours: SessionClocks, engine: ExecutionEngine) -> None:
+    def __init__(
+        self, services: Services, control: ControlBus, hours: SessionClocks, engine: "OnDemand[ExecutionEngine]"
+    ) -> None:
         self.supervisor = services.supervisor("consumers")
         self._services, self._control, self._hours, self._engine = services, control, hours, engine
         self._clock = services.clock
         self._entries: dict[str, _Entry] = {}
         self._ending: tuple[BaseException | None] | None = None
-        self._stopped = False
+        self.has_stopped = False
 
     def open(
         self,
@@ -67,17 +72,19 @@ class OpenConsumers:
         outlet.on_block = partial(self._on_block, consumer_id, entry)
         reading.on_return = partial(self._on_return, consumer_id, entry)
         self._control.outlets[consumer_id] = outlet
-        self._engine.reports.attach(consumer_id, reading, manual=manual)
         if is_bot:
             self._clock.watch(reading.reader)
-            self._engine.differences.attach(consumer_id, reading)
+        if engine := self._engine.made:
+            engine.reports.attach(consumer_id, reading, manual=manual)
+            if is_bot:
+                engine.differences.attach(consumer_id, reading)
         if self._ending:
             reading.end(*self._ending)
         close = partial(self._close, consumer_id, entry)
         return Consumer(consumer_id, services, self._control, self._hours, self._engine, reading, close)
 
     def require_running(self) -> None:
-        if self._stopped:
+        if self.has_stopped:
             raise ClosedError("the runtime has stopped")
 
     def end(self, error: BaseException | None) -> None:
@@ -86,7 +93,7 @@ class OpenConsumers:
             entry.reading.end(error if entry.is_bot else None)
 
     def stop(self) -> None:
-        self._stopped = True
+        self.has_stopped = True
         for consumer_id, entry in list(self._entries.items()):
             self._close(consumer_id, entry)
 
@@ -129,9 +136,10 @@ class OpenConsumers:
         if self._entries.get(consumer_id) is not entry:
             return
         del self._entries[consumer_id]
-        self._engine.reports.detach(consumer_id)
-        self._engine.differences.detach(consumer_id)
-        self._engine.steps.dismiss(consumer_id)
+        if engine := self._engine.made:
+            engine.reports.detach(consumer_id)
+            engine.differences.detach(consumer_id)
+            engine.steps.dismiss(consumer_id)
         self._control.drop_consumer(consumer_id)
         entry.reading.outlet.close(self._clock.now())
         entry.reading.end()
@@ -147,8 +155,8 @@ class OpenConsumers:
         self._close(consumer_id, entry)
 
     def _on_return(self, consumer_id: str, entry: _Entry) -> None:
-        if not entry.reading.outlet.closed:
-            self._engine.reports.on_return(consumer_id)
+        if (engine := self._engine.made) and not entry.reading.outlet.closed:
+            engine.reports.on_return(consumer_id)
 
     def _on_block(self, consumer_id: str, entry: _Entry) -> None:
         if entry.is_bot and entry.reading.outlet.deadline == NEVER and not entry.is_watched:

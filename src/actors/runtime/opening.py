@@ -1,12 +1,13 @@
 """Starts and stops a runtime."""
 
+import importlib
 from collections.abc import AsyncIterator, Iterable
 from contextlib import AbstractContextManager, asynccontextmanager, closing, nullcontext
 from typing import TYPE_CHECKING, Literal
 
 import trio
 
-from actors.instruments import Registry, SymbolStore
+from actors.instruments import Registry
 from actors.kernel.clock import Clock, SimulatedClock
 from actors.kernel.errors import ConfigurationError, brief, require_count, sole, unknown
 from actors.kernel.files import FilePath
@@ -14,22 +15,36 @@ from actors.kernel.times import to_duration
 from actors.pipeline.sequencer import GapLimits
 from actors.pipeline.telemetry import Telemetry
 from actors.providers.base import Provider
-from actors.providers.execution import Venue
 from actors.runtime.observing.logs import logging_telemetry
 from actors.runtime.runtime import Runtime
 from actors.runtime.services import Services
 
 if TYPE_CHECKING:
+    from actors.instruments import SymbolStore
     from actors.orders.journal import Journal
+    from actors.providers.execution import Venue
+
+# Each loads at its first use. Beside a venue they load at the start, since an import holds up every order.
+_LOADED_WHEN_USED = (
+    "actors.instruments.mitch",
+    "actors.instruments.tickers",
+    "actors.market.rolls",
+    "actors.runtime.subscribing.backfill",
+    "actors.runtime.subscribing.chains",
+    "actors.runtime.subscribing.continuous_history",
+    "actors.runtime.subscribing.tickers",
+    "actors.runtime.trading.vetting",
+    "difflib",
+)
 
 
 @asynccontextmanager
 async def open_runtime(
-    providers: Iterable[Provider | Venue],
+    providers: "Iterable[Provider | Venue]",
     *,
     journal: FilePath | None = None,
     registry: Registry | None = None,
-    store: SymbolStore | None = None,
+    store: "SymbolStore | None" = None,
     resync: Literal["auto", "manual"] = "auto",
     gap_wait: float | str = 0.15,
     gap_events: int = 200,
@@ -48,9 +63,12 @@ async def open_runtime(
         raise ConfigurationError(unknown("resync mode", resync, ("auto", "manual")))
     require_count("gap_events", gap_events)
     listed = list(providers)
-    feeds = _expand(each for each in listed if not isinstance(each, Venue))
-    venues = _check_venues([each for each in listed if isinstance(each, Venue)], feeds)
-    if isinstance(store, SymbolStore):
+    feeds = _expand(each for each in listed if isinstance(each, Provider))
+    if venues := [each for each in listed if not isinstance(each, Provider)]:
+        _check_venues(venues, feeds)
+        for module in _LOADED_WHEN_USED:
+            importlib.import_module(module)
+    if store is not None:
         registry = await _with_stored(registry, store)
     registry = Registry() if registry is None else registry
     chosen = clock or _choose_clock(feeds, registry, seed)
@@ -81,7 +99,11 @@ async def open_runtime(
     raise failure  # Outside the handler, so that it does not get its own group as context.
 
 
-async def _with_stored(registry: Registry | None, store: SymbolStore) -> Registry:
+async def _with_stored(registry: Registry | None, store: object) -> Registry | None:
+    from actors.instruments import SymbolStore
+
+    if not isinstance(store, SymbolStore):  # It only keeps rolls.
+        return registry
     stored = await store.load()
     if registry is None:
         return stored
@@ -92,9 +114,6 @@ async def _with_stored(registry: Registry | None, store: SymbolStore) -> Registr
 def _expand(providers: Iterable[Provider]) -> list[Provider]:
     feeds: dict[str, Provider] = {}
     for provider in providers:
-        if not isinstance(provider, Provider):
-            hint = f"; did you mean {provider.__name__}()?" if isinstance(provider, type) else ""
-            raise ConfigurationError(f"{brief(provider)} is not a provider{hint}")
         for part in provider.expand():
             name = getattr(part, "name", None)
             if not isinstance(name, str) or not name or "+" in name:
@@ -106,19 +125,23 @@ def _expand(providers: Iterable[Provider]) -> list[Provider]:
     return list(feeds.values())
 
 
-def _check_venues(venues: list[Venue], feeds: list[Provider]) -> list[Venue]:
+def _check_venues(venues: list["Venue"], feeds: list[Provider]) -> None:
+    from actors.providers.execution import Venue
+
     names = [getattr(venue, "name", None) for venue in venues]
     for venue, name in zip(venues, names, strict=True):
+        if not isinstance(venue, Venue):
+            hint = f"; did you mean {venue.__name__}()?" if isinstance(venue, type) else ""
+            raise ConfigurationError(f"{brief(venue)} is not a provider{hint}")
         if not isinstance(name, str) or not name:
             raise ConfigurationError(f"{type(venue).__name__} needs a name: that of its market data provider")
         if names.count(name) > 1:
             raise ConfigurationError(f"two venues take orders for {name!r}; keep one")
         if venue.networked and any(feed.start_time is not None for feed in feeds):
             raise ConfigurationError(f"a replay cannot send real orders to {name}; use Paper({name!r})")
-    return venues
 
 
-def _open_journal(path: "FilePath | Journal | None", venues: list[Venue]) -> "AbstractContextManager[Journal | None]":
+def _open_journal(path: "FilePath | Journal | None", venues: list["Venue"]) -> "AbstractContextManager[Journal | None]":
     if path is None and not venues:
         return nullcontext()
     from actors.orders.journal import Journal

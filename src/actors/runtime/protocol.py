@@ -8,7 +8,7 @@ from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar, Unpack, overl
 from actors.model.control import Subscription
 from actors.model.events import Event
 from actors.model.orders import Order, OrderRequest
-from actors.orders.checks import Caps
+from actors.orders.caps import Caps
 from actors.orders.differences import PositionDifference
 from actors.orders.requests import OrderFields
 from actors.runtime.consumer import Consumer

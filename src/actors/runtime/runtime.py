@@ -10,17 +10,16 @@ import trio
 from actors.instruments import Registry
 from actors.kernel.clock import Clock
 from actors.kernel.errors import InputError, brief, unknown
+from actors.kernel.lazy import OnDemand
 from actors.kernel.supervisor import Child, Restart
 from actors.kernel.times import HOUR, MILLISECOND, to_duration
 from actors.model.control import ControlAck, ControlMessage, Subscription
 from actors.model.payloads import BboQuote
 from actors.model.telemetry import Metrics, TelemetryEvent
-from actors.orders.checks import Caps
+from actors.orders.caps import Caps
 from actors.pipeline.routing import ROLL_MANAGER
 from actors.providers.base import Provider, UnknownSymbolError
-from actors.providers.execution import Venue
 from actors.runtime.consumer import Consumer
-from actors.runtime.market_view import ProviderView
 from actors.runtime.observing.lag import provider_lag
 from actors.runtime.observing.status import Status
 from actors.runtime.open_consumers import OpenConsumers
@@ -29,11 +28,11 @@ from actors.runtime.subscribing.control import ControlBus
 from actors.runtime.subscribing.names import known_symbols, symbols_meant
 from actors.runtime.subscribing.session_clocks import SessionClocks
 from actors.runtime.subscribing.source import Source
-from actors.runtime.trading.engine import ExecutionEngine
-from actors.runtime.trading.marks import Marks
 
 if TYPE_CHECKING:
     from actors.orders.journal import Journal
+    from actors.providers.execution import Venue
+    from actors.runtime.trading.engine import ExecutionEngine
 
 Bot = Callable[[Consumer], Awaitable[object]]
 
@@ -44,7 +43,7 @@ class Runtime:
     """Made by `open_runtime`."""
 
     def __init__(
-        self, providers: Sequence[Provider], venues: Sequence[Venue], journal: "Journal | None", services: Services
+        self, providers: Sequence[Provider], venues: Sequence["Venue"], journal: "Journal | None", services: Services
     ) -> None:
         self.clock: Clock = services.clock
         self.registry: Registry = services.registry
@@ -52,18 +51,17 @@ class Runtime:
         self._services, self._trio_token = services, trio.lowlevel.current_trio_token()
         self._sources: dict[str, Source] = {}
         self._hours = SessionClocks(services)
-        marks = Marks(services, self._sources)
-        self._engine = ExecutionEngine(services, journal, self._stop_bots, self._hours, marks)
-        self._control = ControlBus(services, self._sources, self._engine.set_trading)
-        self._consumers = OpenConsumers(services, self._control, self._hours, self._engine)
+        self._venues = {venue.name: venue for venue in venues}
+        self._engine_on_demand = OnDemand(self._make_idle_engine)
+        self._control = ControlBus(services, self._sources, lambda name, on: self._engine.set_trading(name, on))
+        self._consumers = OpenConsumers(services, self._control, self._hours, self._engine_on_demand)
         for provider in providers:
             send_report, on_refused = self._consumers.send_report, self._consumers.on_refused
             source = Source(provider, services, self._hours, send_report, self._may_run_ahead, bool(venues), on_refused)
             self._sources[provider.name] = source
             provider.prepare(source.feed)
-        self._engine.connect(venues, partial(ProviderView, self._consumers, self._sources, self._engine))
         if journal:
-            self._engine.supervisor.add(Child("marks", partial(marks.run, self._control)))
+            self._start_trading(journal, venues)
         self._bots = services.supervisor("bots")
         self._root = services.supervisor("runtime")
         self._block, self._block_left = trio.CancelScope(), trio.Event()  # That of `open_runtime`.
@@ -76,7 +74,7 @@ class Runtime:
     @property
     def venues(self) -> list[str]:
         """The providers that take orders."""
-        return list(self._engine.links)
+        return list(self._venues)
 
     async def consumer(
         self,
@@ -108,12 +106,13 @@ class Runtime:
         consumer = self._consumers.open(
             consumer_id, capacity=capacity, max_stall=stall, lossless=lossless, manual=acknowledge == "manual"
         )
-        consumer.caps = caps or Caps()
-        if self._sources and all(source.provider.start_time is not None for source in self._sources.values()):
-            consumer._warn_of_caps()  # Recordings have said what they list. Others have by the first order.
+        if caps:
+            consumer.caps = caps
+            if self._sources and all(source.provider.start_time is not None for source in self._sources.values()):
+                consumer._vetting.warn_of_caps()  # Recordings have said what they list. Others have by the first order.
         try:
-            for link in self._engine.links.values():
-                await link.venue.admit(consumer_id)
+            for venue in self._venues.values():
+                await venue.admit(consumer_id)
         except BaseException:
             consumer._close()
             raise
@@ -174,8 +173,9 @@ class Runtime:
     def status(self) -> Status:
         now, consumers = self.clock.now(), self._consumers
         lag = {name: provider_lag(source.dispatcher.newest, now) for name, source in self._sources.items()}
-        tree, positions = self._root.status(), self._engine.portfolio.everyones()
-        version, differences = self._services.table.version, list(self._engine.differences.current.values())
+        tree, version, engine = self._root.status(), self._services.table.version, self._engine_on_demand.made
+        positions = engine.portfolio.everyones() if engine else []
+        differences = list(engine.differences.current.values()) if engine else []
         return Status(now, version, tree, consumers.depths(), consumers.ages(), lag, positions, differences)
 
     async def finish(self) -> None:
@@ -191,12 +191,39 @@ class Runtime:
             await self._settle()
         self._consumers.end(next((source.error for source in self._sources.values() if source.error), None))
 
+    @property
+    def _engine(self) -> "ExecutionEngine":
+        return self._engine_on_demand.get()
+
+    def _start_trading(self, journal: "Journal", venues: Sequence["Venue"]) -> None:
+        from actors.runtime.market_view import ProviderView
+        from actors.runtime.trading.engine import ExecutionEngine
+        from actors.runtime.trading.marks import Marks
+
+        marks = Marks(self._services, self._sources)
+        engine = ExecutionEngine(self._services, journal, self._stop_bots, self._hours, marks)
+        self._engine_on_demand.made = engine
+        engine.connect(venues, partial(ProviderView, self._consumers, self._sources, engine))
+        engine.supervisor.add(Child("marks", partial(marks.run, self._control)))
+
+    def _make_idle_engine(self) -> "ExecutionEngine":
+        """A runtime without a journal has no orders. It loads the engine only when it is asked about them."""
+        from actors.runtime.trading.engine import ExecutionEngine
+        from actors.runtime.trading.marks import Marks
+
+        marks = Marks(self._services, self._sources)
+        engine = ExecutionEngine(self._services, None, self._stop_bots, self._hours, marks)
+        if self._consumers.has_stopped:
+            engine.close()
+        return engine
+
     def _plant(self) -> None:
         """Children stop in reverse: bots first, while all that they use still runs."""
         self._root.add(self._control.as_child())
         sources = [source.supervisor for source in self._sources.values()]
         branches = [self._consumers.supervisor, self._control.merge_actors, self._hours.supervisor]
-        for branch in [*branches, *sources, self._engine.supervisor, self._bots]:
+        orders = engine.supervisor if (engine := self._engine_on_demand.made) else self._services.supervisor("orders")
+        for branch in [*branches, *sources, orders, self._bots]:
             self._root.add(branch.as_child())
 
     async def _run(self) -> None:
@@ -207,7 +234,8 @@ class Runtime:
                 await self._root.run()
         finally:
             self._consumers.stop()
-            self._engine.close()
+            if engine := self._engine_on_demand.made:
+                engine.close()
             self._services.telemetry.close()
 
     async def _stop_bots(self) -> None:
@@ -243,11 +271,11 @@ class Runtime:
                 )
 
     async def _set_halt(self, symbol: str, reason: str | None) -> None:
-        for provider in dict.fromkeys([*self._sources, *self._engine.links]):
+        for provider in dict.fromkeys([*self._sources, *self._venues]):
             with suppress(UnknownSymbolError):  # The id of another venue's pair.
                 for each in symbols_meant(self._services, provider, symbol):
                     self._hours.set_halt(provider, each, reason)
-        if reason is not None:
+        if reason is not None and self._venues:
             halt = self._hours.operator_halt
             self._engine.bar(lambda order: bool(halt(order.provider, order.symbol)), f"trading was halted ({reason})")
             await self._engine.confirm_bars()
@@ -255,4 +283,4 @@ class Runtime:
         await trio.lowlevel.checkpoint()
 
     def _may_run_ahead(self) -> bool:
-        return not self._engine.links and not self._control.mergers
+        return not self._venues and not self._control.mergers

@@ -1,8 +1,10 @@
 """What every part of one runtime shares."""
 
-import attrs
+from typing import TYPE_CHECKING
 
-from actors.instruments import Registry, SymbolStore
+from msgspec import Struct, field
+
+from actors.instruments import Registry
 from actors.instruments.spelling import Spellings
 from actors.kernel.clock import Clock
 from actors.kernel.errors import describe
@@ -13,22 +15,24 @@ from actors.pipeline.routing import RoutingTable
 from actors.pipeline.sequencer import GapLimits
 from actors.pipeline.telemetry import Telemetry
 
+if TYPE_CHECKING:
+    from actors.instruments import SymbolStore
+
 # Our own actors fail only through a bug, and a restart would hide what they lost. They stop the runtime instead.
 NO_RESTARTS = Budget(restarts=0)
 
 
-@attrs.frozen
-class Services:
+class Services(Struct, frozen=True):
     clock: Clock
     telemetry: Telemetry
     registry: Registry
-    store: SymbolStore | None
+    store: "SymbolStore | None"
     gap_limits: GapLimits
     manual_resync: bool
     ends_with_recordings: bool  # False when the embedder brought the clock, and so decides when to finish.
-    table: RoutingTable = attrs.Factory(RoutingTable)  # Only the control actor changes it.
-    notice_numbers: NoticeNumbers = attrs.Factory(NoticeNumbers)
-    spellings: Spellings = attrs.Factory(Spellings)
+    table: RoutingTable = field(default_factory=RoutingTable)  # Only the control actor changes it.
+    notice_numbers: NoticeNumbers = field(default_factory=NoticeNumbers)
+    spellings: Spellings = field(default_factory=Spellings)
 
     def supervisor(
         self, name: str, budget: Budget = NO_RESTARTS, strategy: Strategy = Strategy.ONE_FOR_ONE

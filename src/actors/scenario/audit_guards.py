@@ -6,7 +6,7 @@ from itertools import takewhile
 from actors.kernel.times import MILLISECOND, format_duration, nanoseconds
 from actors.model.orders import EXACT, Order, OrderState, OrderType, Side
 from actors.model.telemetry import TelemetryEvent, TelemetryType
-from actors.orders.checks import cap_for
+from actors.orders.caps import cap_for
 from actors.orders.messages import Instruction
 from actors.scenario.harness import Harness
 from actors.scenario.history import (

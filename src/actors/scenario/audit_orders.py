@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from actors.model.events import Event, EventType
 from actors.model.orders import EXACT, ExecReport, Order, Side
 from actors.model.telemetry import TelemetryEvent, TelemetryType
-from actors.orders.checks import cap_for
+from actors.orders.caps import cap_for
 from actors.providers.paper import Paper
 from actors.scenario.format import ConsumerSpec
 from actors.scenario.harness import Harness

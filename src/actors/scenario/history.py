@@ -6,7 +6,7 @@ from typing import NamedTuple
 from actors.kernel.clock import Clock
 from actors.model.orders import Order
 from actors.model.telemetry import TelemetryEvent
-from actors.orders.checks import Caps
+from actors.orders.caps import Caps
 from actors.orders.messages import Instruction, Reply
 
 

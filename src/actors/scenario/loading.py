@@ -12,7 +12,7 @@ from actors.kernel.errors import InputError, brief, unknown
 from actors.kernel.files import FilePath, naming, read_toml
 from actors.kernel.simulation import DEFAULT_START
 from actors.kernel.times import DAY, NEVER
-from actors.orders.checks import Caps
+from actors.orders.caps import Caps
 from actors.scenario.emitting import Emitter
 from actors.scenario.expectations import check_patterns
 from actors.scenario.format import (

@@ -1,12 +1,17 @@
 """When markets trade: schedules in exchange time, holiday calendars, and the session clock."""
 
+from typing import TYPE_CHECKING
+
+from actors.kernel.lazy import lazy_exports
 from actors.sessions.calendar import MarketCalendar
 from actors.sessions.clock import SessionClock
 from actors.sessions.hours import MaintenanceWindow, SessionType, TradingSession, Weekday
-from actors.sessions.override_files import load_calendars
 from actors.sessions.overrides import CalendarOverride, CalendarOverrides
 from actors.sessions.schedule import OpenPeriod, SessionSchedule, SessionState, TradingDay
 from actors.sessions.venues import schedule_for, venue_schedule
+
+if TYPE_CHECKING:
+    from actors.sessions.override_files import load_calendars
 
 __all__ = [
     "CalendarOverride",
@@ -25,3 +30,5 @@ __all__ = [
     "schedule_for",
     "venue_schedule",
 ]
+
+__getattr__ = lazy_exports(__name__, {"load_calendars": "override_files"})

@@ -14,7 +14,7 @@ from actors.kernel.config import make_converter, structure
 from actors.kernel.errors import InputError, brief, unknown
 from actors.kernel.files import naming, read_toml
 from actors.kernel.times import MILLISECOND, SECOND, Duration, parse_duration
-from actors.orders.checks import Caps
+from actors.orders.caps import Caps
 from actors.providers.venues.config import Config, ProviderConfig, VenueConfig
 from actors.runtime.observing.prometheus import DEFAULT_HOST, DEFAULT_PORT
 

@@ -30,7 +30,7 @@ from actors.kernel.errors import ConfigurationError
 from actors.kernel.mailbox import Bell
 from actors.model.orders import Order
 from actors.model.telemetry import TelemetryType
-from actors.orders.checks import Caps
+from actors.orders.caps import Caps
 from actors.orders.errors import JournalError
 from actors.runtime.consumer import Consumer
 from actors.runtime.runtime import Runtime

@@ -17,7 +17,7 @@ from actors.kernel.times import SECOND, to_duration
 from actors.model.events import EventType
 from actors.model.fields import check_symbol
 from actors.model.telemetry import TelemetryType
-from actors.orders.checks import Caps
+from actors.orders.caps import Caps
 from actors.pipeline.routing import SOURCES
 from actors.runtime.consumer import Consumer
 from actors.runtime.runtime import Runtime

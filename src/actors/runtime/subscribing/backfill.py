@@ -1,23 +1,19 @@
 """The actor that gives one consumer past bars, and then hands over to live ones."""
 
 import os
-from collections.abc import Awaitable, Callable, Sequence
-from contextlib import suppress
-from functools import partial
+from collections.abc import Callable, Sequence
 
 import attrs
 
-from actors.kernel.errors import ClosedError, InputError, brief, describe
+from actors.kernel.errors import InputError, brief, describe
 from actors.kernel.files import FilePath
 from actors.kernel.mailbox import Bell, Mailbox
-from actors.kernel.supervisor import Child, Restart
 from actors.kernel.times import SECOND
 from actors.market.joining import MAX_HISTORY, Join, Joined
-from actors.model.control import ControlAck, MergedSubscribe, Subscribe
+from actors.model.control import MergedSubscribe, Subscribe
 from actors.model.events import Event, EventType
 from actors.model.payloads import Bar
 from actors.model.telemetry import TelemetryType
-from actors.pipeline.markets import Routes
 from actors.pipeline.outlet import Outlet
 from actors.pipeline.routing import Topic
 from actors.providers.base import Provider
@@ -158,64 +154,3 @@ class Backfill:
             return Event(self._origin, self.symbol, EventType.HISTORICAL_BAR, item, self._count, now, now, version)
         number = self._services.notice_numbers.next(self._feed.name, self.symbol)
         return Event(self._feed.name, self.symbol, EventType.INTEGRITY, item, number, now, now, version)
-
-
-class Backfills:
-    """Those under way at one provider."""
-
-    def __init__(self, name: str, services: Services) -> None:
-        self.supervisor = services.supervisor(f"{name} backfills")
-        self._under_way: list[Backfill] = []
-
-    async def carry_out(
-        self,
-        backfill: Backfill,
-        count: int,
-        subscribe: Callable[[], Awaitable[ControlAck]],
-        reroute: Callable[[], Awaitable[None]],
-    ) -> ControlAck:
-        """Fetches before it subscribes, so that a failure leaves nothing to undo. The join gets what closes between."""
-        past = await backfill.fetch(count)
-        self._add(backfill)
-        try:
-            ack = await subscribe()
-        except BaseException:
-            self._remove(backfill)
-            raise
-        backfill.start(past, count)
-        self.supervisor.add(Child(backfill.name, partial(self._run, backfill, reroute), Restart.TEMPORARY))
-        return ack
-
-    def divert(self, symbol: str, routes: Routes) -> Routes:
-        """Sends live bars through their backfills, and ends those whose consumer no longer wants the bars."""
-        diverted = dict(routes)
-        for backfill in [each for each in self._under_way if each.symbol == symbol]:
-            outlets = diverted.get(backfill.topic, ())
-            if backfill.outlet in outlets:
-                backfill.is_routed = True
-                diverted[backfill.topic] = [backfill.inlet if each is backfill.outlet else each for each in outlets]
-            elif backfill.is_routed:
-                self._remove(backfill)
-        return diverted
-
-    def settle_times(self) -> list[int]:
-        return [time for backfill in self._under_way if (time := backfill.settles_at) is not None]
-
-    async def _run(self, backfill: Backfill, reroute: Callable[[], Awaitable[None]]) -> None:
-        try:
-            await backfill.run()
-        finally:
-            self._remove(backfill)
-        with suppress(ClosedError):
-            await reroute()
-
-    def _add(self, backfill: Backfill) -> None:
-        for other in self._under_way[:]:
-            if (other.outlet, other.symbol, other.topic) == (backfill.outlet, backfill.symbol, backfill.topic):
-                self._remove(other)
-        self._under_way.append(backfill)
-
-    def _remove(self, backfill: Backfill) -> None:
-        backfill.abandon()
-        if backfill in self._under_way:
-            self._under_way.remove(backfill)

@@ -3,16 +3,16 @@
 from collections.abc import Awaitable, Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import partial
+from typing import TYPE_CHECKING
 
-import attrs
 import trio
+from msgspec import Struct, field
 from msgspec.structs import replace
 
 from actors.kernel.errors import ClosedError, InputError, unknown
 from actors.kernel.mailbox import Mailbox
 from actors.kernel.supervisor import Child
 from actors.market.contracts import names_continuous
-from actors.market.rolls import Roller
 from actors.model.control import ControlAck, ControlMessage, MergedSubscribe, SetTradingMode, Subscribe, Unsubscribe
 from actors.model.events import Event, EventType
 from actors.model.rolls import Roll
@@ -27,25 +27,26 @@ from actors.runtime.subscribing.names import Target, find_targets, known_symbols
 from actors.runtime.subscribing.rolls import RollManager
 from actors.runtime.subscribing.source import Source
 
+if TYPE_CHECKING:
+    from actors.market.rolls import Roller
+
 CONTROL_CAPACITY = 1_000
 _BY_DEFAULT = (EventType.SESSION, EventType.ROLL)
 _ROLLS = Topic(EventType.ROLL)
 _FROM_THE_RUNTIME = (*_BY_DEFAULT, *NOTICES, EventType.EXEC_REPORT, EventType.HEARTBEAT)
 
 
-@attrs.define
-class _Job:
+class _Job(Struct):
     work: Callable[[], Awaitable[None]]
-    done: trio.Event = attrs.Factory(trio.Event)
+    done: trio.Event = field(default_factory=trio.Event)
 
 
-@attrs.frozen
-class _Vetted:
+class _Vetted(Struct, frozen=True):
     """The part of a subscription that concerns one symbol."""
 
     command: Subscribe
     types: dict[str, list[EventType]]  # By provider.
-    roller: Roller | None
+    roller: "Roller | None"
 
 
 class ControlBus:

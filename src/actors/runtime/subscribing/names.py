@@ -6,7 +6,7 @@
 
 from collections.abc import Iterable, Sequence
 
-import attrs
+from msgspec import Struct, field
 
 from actors.instruments import ContinuousSpec, Registry, SymbolDefinition
 from actors.instruments.names import ambiguous, ticker_id_in
@@ -16,15 +16,13 @@ from actors.market.contracts import contracts_of, find_contracts, names_continuo
 from actors.providers.base import UnknownSymbolError
 from actors.runtime.services import Services
 from actors.runtime.subscribing.source import Source
-from actors.runtime.subscribing.tickers import symbols_of_ticker
 
 
-@attrs.define
-class Target:
+class Target(Struct):
     """`spec` is set if the runtime rolls it, and `venue_choice` if a provider says where to start."""
 
     symbol: str
-    sources: list[Source] = attrs.Factory(list)
+    sources: list[Source] = field(default_factory=list)
     spec: ContinuousSpec | None = None
     venue_choice: str | None = None
 
@@ -81,6 +79,8 @@ async def _targets_at(services: Services, source: Source, name: str) -> list[Tar
     name = services.registry.continuous_name(name)
     ticker_id = ticker_id_in(name)
     if ticker_id is not None and not (name.isdecimal() and services.registry.by_instrument_id(ticker_id)):
+        from actors.runtime.subscribing.tickers import symbols_of_ticker
+
         return [Target(symbol) for symbol in await _listed(source, await symbols_of_ticker(source, ticker_id))]
     own = await source.provider.resolve(name, source.feed)  # It may also add to the registry.
     if name not in own and names_continuous(name):

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
+from typing import TYPE_CHECKING
 
 import attrs
 import trio
@@ -14,9 +15,7 @@ from actors.kernel.errors import ActorsError, InputError, OutageError
 from actors.kernel.mailbox import Bell, Mailbox
 from actors.kernel.supervisor import Child, Restart, Supervisor
 from actors.kernel.times import HOUR, NEVER
-from actors.market.activity import Activity
 from actors.market.contracts import Contract, chain_of, contracts_of
-from actors.market.rolls import Roller
 from actors.market.trading_days import TradingDays
 from actors.model.events import EventType
 from actors.model.rolls import AdjustmentFactor, Roll
@@ -24,6 +23,10 @@ from actors.pipeline.outlet import Outlet
 from actors.pipeline.routing import ROLL_MANAGER, Entry, Topic
 from actors.runtime.services import Services
 from actors.runtime.subscribing.source import Source
+
+if TYPE_CHECKING:
+    from actors.market.activity import Activity
+    from actors.market.rolls import Roller
 
 _CAPACITY = 10_000
 _MAX_UNSAVED = 10_000
@@ -54,8 +57,11 @@ class RollManager:
         self._review_at = NEVER
         self._started = False
 
-    async def prepare(self, spec: ContinuousSpec, venue_choice: str | None) -> Roller:
+    async def prepare(self, spec: ContinuousSpec, venue_choice: str | None) -> "Roller":
         """Runs in the subscriber's task, since it may wait for the store or refuse."""
+        from actors.market.activity import Activity
+        from actors.market.rolls import Roller
+
         ranks = [*(attrs.evolve(spec, rank=rank) for rank in range(spec.rank)), spec]
         for each in ranks:
             await self._archive.read(each)
@@ -78,19 +84,19 @@ class RollManager:
             spec, chain, days, now, resume_from=resume_from, lower_ranks=lower_ranks, activity=activity, lag=lag
         )
 
-    def following(self, symbol: str) -> Roller | None:
+    def following(self, symbol: str) -> "Roller | None":
         return self._rollers.get(symbol)
 
     def rolls_of(self, spec: ContinuousSpec) -> list[AdjustmentFactor]:
         """Those in the store and those of this run, oldest first."""
         return self._archive.known(spec, self._services.clock.now())
 
-    def catch_up(self, roller: Roller) -> None:
+    def catch_up(self, roller: "Roller") -> None:
         """Takes in the figures that have come, without rolling."""
         self._read()
         self._recall(roller.activity, roller.chain)
 
-    def follow(self, roller: Roller) -> list[Roll]:
+    def follow(self, roller: "Roller") -> list[Roll]:
         """Gives what a new subscriber must be told. Follow it with `retarget`."""
         roller = self._rollers.setdefault(roller.spec.symbol, roller)
         self._review_at = min(self._review_at, self._next_review())
@@ -136,7 +142,7 @@ class RollManager:
             return next(filter(None, reversed(words)), None)
         return next((each.symbol for each in reversed(chain) if each.symbol in words), None)
 
-    def _recall(self, activity: Activity, chain: Sequence[Contract]) -> None:
+    def _recall(self, activity: "Activity", chain: Sequence[Contract]) -> None:
         """Gives it the statistics that came before anybody listened."""
         now = self._services.clock.now()
         for source in self._sources.values():

@@ -6,7 +6,8 @@ table of halts, without asking an actor, so that no order slips through while a 
 
 from collections.abc import Hashable
 
-import attrs
+from msgspec import Struct
+from msgspec.structs import replace
 
 from actors.instruments.matching import is_venue_bound
 from actors.instruments.spelling import spelling_key, without_venue
@@ -25,29 +26,25 @@ MAILBOX_CAPACITY = 10_000
 Listeners = dict[str, dict[str, Mailbox[Update]]]  # Dispatchers, by symbol and provider.
 
 
-@attrs.frozen
-class _Message:
+class _Message(Struct, frozen=True):
     provider: str
     symbol: str
     time: int
 
 
-@attrs.frozen
-class _Review(_Message):
+class _Review(_Message, frozen=True):
     """The symbol's listener, schedule or venue's halt has changed. One waits at most, so its sender never has to."""
 
     schedule: SessionSchedule | None  # As it was then, so that a change takes its place in line.
 
 
-@attrs.frozen
-class _Halt(_Message):
+class _Halt(_Message, frozen=True):
     """To be announced. No `reason` resumes."""
 
     reason: str | None
 
 
-@attrs.frozen
-class _Transfer(_Message):
+class _Transfer(_Message, frozen=True):
     """A new definition or calendar gave the symbol this clock. `former` is a copy of what its last one knew."""
 
     former: SessionClock
@@ -198,7 +195,7 @@ class _Actor:
     def _handle(self, message: _Message) -> None:
         provider, symbol, now, core = message.provider, message.symbol, message.time, self._core
         if (home := self._directory.homes[symbol][provider]) is not self:
-            home.mailbox.put([attrs.evolve(message, time=self._clock.now())])
+            home.mailbox.put([replace(message, time=self._clock.now())])
         elif isinstance(message, _Transfer):
             self._announce(core.advance(now))
             self._announce(core.take_over(symbol, message.former, now), self._listen(provider, symbol))

@@ -35,7 +35,7 @@ from actors.providers.demand import Demand
 from actors.providers.feed import Feed
 from actors.providers.history import grid_for
 from actors.runtime.services import Services
-from actors.runtime.subscribing.backfill import Backfills
+from actors.runtime.subscribing.backfills import Backfills
 from actors.runtime.subscribing.heartbeats import Heartbeats
 from actors.runtime.subscribing.session_clocks import SessionClocks
 

@@ -10,7 +10,7 @@ from actors.instruments.spelling import spelling_key
 from actors.kernel.errors import InputError
 from actors.market.contracts import names_continuous
 from actors.model.telemetry import TelemetryType
-from actors.orders.checks import Caps
+from actors.orders.caps import Caps
 from actors.runtime.services import Services
 from actors.runtime.subscribing.names import symbols_meant
 

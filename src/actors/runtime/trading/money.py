@@ -67,7 +67,7 @@ class Money(Trader):
         found = {}
         for provider in providers:
             try:
-                if definition := self._identify(provider, symbol)[1]:
+                if definition := self._vetting.identify(provider, symbol)[1]:
                     found[definition.id] = definition
             except AmbiguousSymbolError:
                 raise
@@ -79,5 +79,5 @@ class Money(Trader):
         if symbol in (None, position.symbol):
             return True
         with suppress(OrderRefusedError):  # No order was ever taken under such a name.
-            return self._identify(position.provider, symbol)[0] == position.symbol
+            return self._vetting.identify(position.provider, symbol)[0] == position.symbol
         return False

@@ -3,57 +3,87 @@
 import math
 from contextlib import suppress
 from decimal import Decimal
-from typing import Any, Unpack, overload
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import trio
 
 from actors.instruments.spelling import is_usual
 from actors.kernel.decimals import DecimalLike, to_decimal
 from actors.kernel.errors import ClosedError, InputError, OutageError, brief
+from actors.kernel.lazy import OnDemand
 from actors.market.contracts import names_continuous
 from actors.model.events import Event, EventType
 from actors.model.orders import EXACT, Order, OrderRequest
 from actors.model.telemetry import TelemetryType
 from actors.orders import errors
+from actors.orders.caps import Caps
 from actors.orders.requests import AmendFields, OrderFields
 from actors.orders.rounding import Rounding, round_to_step
 from actors.runtime.reading import Reading
+from actors.runtime.services import Services
+from actors.runtime.subscribing.control import ControlBus
 from actors.runtime.subscribing.names import find_targets
-from actors.runtime.trading.engine import ExecutionEngine
-from actors.runtime.trading.vetting import Vetting
+from actors.runtime.subscribing.session_clocks import SessionClocks
+
+if TYPE_CHECKING:
+    from actors.runtime.trading.engine import ExecutionEngine
+    from actors.runtime.trading.vetting import Vetting
 
 
-class Trader(Vetting):
+class Trader:
     """The trading half of `Consumer`. Its orders and positions can be ahead of the reports that it has read."""
 
-    def __init__(self, consumer_id: str, engine: ExecutionEngine, reading: Reading) -> None:
-        super().__init__(consumer_id, engine)
-        self._reading, self._tenure = reading, engine.take_over(consumer_id)
+    def __init__(
+        self,
+        consumer_id: str,
+        services: Services,
+        control: ControlBus,
+        hours: SessionClocks,
+        engine: "OnDemand[ExecutionEngine]",
+        reading: Reading,
+    ) -> None:
+        self._consumer_id, self._services, self._control, self._hours = consumer_id, services, control, hours
+        self._engine_on_demand, self._reading = engine, reading
         self._asked_while_cancelled: set[str | None] = set()
+        if engine.made:  # It takes over the orders that wait under its id, so it must not wait for a first use.
+            self._vetting = self._make_vetting()
+
+    @property
+    def caps(self) -> Caps:
+        return self._vetting.caps
+
+    @caps.setter
+    def caps(self, caps: Caps) -> None:
+        self._vetting.caps = caps
+
+    @property
+    def trading_enabled(self) -> bool:
+        return self._engine.is_trading(self._consumer_id)
 
     @property
     def open_orders(self) -> list[Order]:
         """Oldest first, with those from before a restart."""
-        return list(self._account.open.values())
+        return list(self._vetting.account.open.values())
 
     @property
     def positions(self) -> dict[tuple[str, str], Decimal]:
         """Bought less sold, by provider and symbol, where that is not zero."""
-        return {key: holding.position for key, holding in self._account.holdings.items() if holding.position}
+        return {key: holding.position for key, holding in self._vetting.account.holdings.items() if holding.position}
 
     def position(self, symbol: str, provider: str | None = None) -> Decimal:
         """Bought less sold, at one venue or at all."""
-        holdings, total = self._account.holdings, Decimal(0)
+        holdings, total = self._vetting.account.holdings, Decimal(0)
         for venue in dict.fromkeys(at for at, _ in holdings) if provider is None else [provider]:
             with suppress(errors.OrderRefusedError):  # No order was ever taken under such a name.
-                own = symbol if (venue, symbol) in holdings else self._identify(venue, symbol)[0]
-                for holding in filter(None, [holdings.get((venue, own)), *self._twins(venue, own)]):
+                own = symbol if (venue, symbol) in holdings else self._vetting.identify(venue, symbol)[0]
+                for holding in filter(None, [holdings.get((venue, own)), *self._vetting.twins(venue, own)]):
                     total = EXACT.add(total, holding.position)
         return total
 
     def order(self, client_order_id: str) -> Order | None:
         """An order that is open, or that finished within the hour."""
-        return self._account.latest.get(client_order_id)
+        return self._vetting.account.latest.get(client_order_id)
 
     @overload
     async def submit(self, request: OrderRequest, /) -> Order: ...
@@ -83,8 +113,8 @@ class Trader(Vetting):
             fields["trace_id"] = self._trace_id()
         await self._look_up(fields.get("provider"), fields.get("symbol"))
         try:
-            request, opens_at = self._vet(fields)
-            return await self._engine.send(request, held=bool(opens_at), expires_at=self._expiry(request))
+            request, opens_at = self._vetting.vet(fields)
+            return await self._engine.send(request, held=bool(opens_at), expires_at=self._vetting.expiry(request))
         except errors.OrderRefusedError as refusal:
             self._note(refusal, fields.get("client_order_id"), fields["trace_id"])
             raise
@@ -100,7 +130,7 @@ class Trader(Vetting):
         self._require_open()
         known = self._find(order)
         try:
-            return await self._engine.amend(known, self._vet_amend(known, dict(terms)))
+            return await self._engine.amend(known, self._vetting.vet_amend(known, dict(terms)))
         except errors.OrderRefusedError as refusal:
             self._note(refusal, known.client_order_id, self._trace_id())
             raise
@@ -119,7 +149,7 @@ class Trader(Vetting):
     async def cancel_all(self) -> None:
         """Does `cancel` for every open order of this consumer, at once. A closed one spares its successor's."""
         self._require_running()
-        left_open = self._tenure.left_open
+        left_open = self._vetting.tenure.left_open
         own = [order for order in self.open_orders if left_open is None or order.wire_id in left_open]
         for order in sorted(own, key=lambda each: each.provider not in self._engine.links):
             self._cancel(order)  # Those with no venue come last, since they raise.
@@ -136,15 +166,26 @@ class Trader(Vetting):
         self, symbol: str, price: DecimalLike, direction: Rounding | str, provider: str | None = None
     ) -> Decimal:
         """To the symbol's tick, `"down"`, `"up"` or to the `"nearest"`. Unchanged if the tick is not known."""
-        definition, price = self._identify(provider, symbol)[1], to_decimal(price, "price")
+        definition, price = self._vetting.identify(provider, symbol)[1], to_decimal(price, "price")
         return round_to_step(price, definition.trading_specs.tick_at(price) if definition else None, direction)
 
     def round_quantity(
         self, symbol: str, quantity: DecimalLike, direction: Rounding | str, provider: str | None = None
     ) -> Decimal:
         """To the symbol's lot, as `round_price` does."""
-        _, definition = self._identify(provider, symbol)
+        _, definition = self._vetting.identify(provider, symbol)
         return round_to_step(quantity, definition.trading_specs.lot_size if definition else None, direction)
+
+    @cached_property
+    def _engine(self) -> "ExecutionEngine":
+        return self._engine_on_demand.get()
+
+    def _make_vetting(self) -> "Vetting":
+        from actors.runtime.trading.vetting import Vetting
+
+        return Vetting(self._consumer_id, self._engine, self._control, self._hours)
+
+    _vetting = cached_property(_make_vetting)
 
     def _cancel(self, order: Order | str) -> Order:
         known = self._find(order)
@@ -181,7 +222,7 @@ class Trader(Vetting):
         """Lets the provider say what a name in an unusual spelling means, so that a first order is like the next."""
         links = self._engine.links
         provider = next(iter(links)) if provider is None and len(links) == 1 else provider
-        if not (isinstance(name, str) and isinstance(provider, str) and (source := self._source(provider))):
+        if not (isinstance(name, str) and isinstance(provider, str) and (source := self._vetting.source(provider))):
             return
         is_known = self._services.spellings.find(provider, name) or name in self._services.registry
         if name.isprintable() and not (is_known or is_usual(name) or names_continuous(name)):

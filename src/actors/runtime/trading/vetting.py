@@ -14,7 +14,7 @@ from actors.model.orders import EXACT, Amendment, Order, OrderRequest, TimeInFor
 from actors.orders import checks, errors
 from actors.orders.amending import only_lowers
 from actors.orders.capabilities import check_capabilities, require_gateway
-from actors.orders.checks import Caps
+from actors.orders.caps import Caps
 from actors.orders.days import close_of_day
 from actors.orders.exits import check_reduces, check_reduces_despite
 from actors.orders.holdings import Holding
@@ -31,16 +31,15 @@ from actors.runtime.trading.engine import ExecutionEngine
 
 
 class Vetting:
-    """The base of `Trader`. The rules themselves are in `orders`; this gathers what they need to know."""
+    """The rules themselves are in `orders`; this gathers what they need to know."""
 
-    _control: ControlBus
-    _hours: SessionClocks
-
-    def __init__(self, consumer_id: str, engine: ExecutionEngine) -> None:
+    def __init__(self, consumer_id: str, engine: ExecutionEngine, control: ControlBus, hours: SessionClocks) -> None:
+        self.tenure = engine.take_over(consumer_id)
+        self._control, self._hours = control, hours
         self._consumer_id, self._engine, self._services = consumer_id, engine, engine.services
         self._spelled: dict[tuple[str, str], list[str]] = {}  # Its holdings' symbols, by provider and spelling key.
         self._spelled_for = 0
-        for provider, symbol in self._account.holdings:
+        for provider, symbol in self.account.holdings:
             self._services.spellings.learn(provider, symbol)
         engine.steps.admit(consumer_id, self._recheck)
         self.caps = Caps()
@@ -56,18 +55,14 @@ class Vetting:
         self._engine.portfolio.set_loss_cap(self._consumer_id, caps.loss)
 
     @property
-    def trading_enabled(self) -> bool:
-        return self._engine.is_trading(self._consumer_id)
-
-    @property
-    def _account(self) -> Account:
+    def account(self) -> Account:
         return self._engine.ledger.accounts[self._consumer_id]
 
     def _require_trading(self) -> None:
-        if not self.trading_enabled:
+        if not self._engine.is_trading(self._consumer_id):
             raise errors.TradingDisabledError(f"trading is switched off for {self._consumer_id!r}")
 
-    def _vet(self, fields: dict[str, Any]) -> tuple[OrderRequest, int | None]:
+    def vet(self, fields: dict[str, Any]) -> tuple[OrderRequest, int | None]:
         """The request, and when its market opens if it must wait for that."""
         self._require_trading()
         now, name = self._services.clock.now(), fields.get("client_order_id")
@@ -75,14 +70,14 @@ class Vetting:
         settled = {"provider": link.venue.name, "client_order_id": self._free_id(now) if name is None else name}
         asked = read_request(fields | settled, self._consumer_id)
         checks.check_account(asked, self._engine.ledger, now)
-        symbol, definition = self._identify(asked.provider, asked.symbol)
+        symbol, definition = self.identify(asked.provider, asked.symbol)
         request = replace(asked, symbol=symbol)
         if request.wait_for_open and link.relays:
             require_gateway("orders that wait for the open", request.provider, link.venue.capabilities)
         opens_at = self._check(request, definition, None, may_wait=request.wait_for_open)
         return request, None if link.relays else opens_at
 
-    def _vet_amend(self, order: Order, fields: dict[str, Any]) -> Amendment:
+    def vet_amend(self, order: Order, fields: dict[str, Any]) -> Amendment:
         terms = read_amend(order, fields, self._services.clock.now())
         request, definition = request_of(order, terms), self._definition_of(order)
         if (link := self._engine.link(order.provider)).relays:
@@ -114,7 +109,7 @@ class Vetting:
         """`own` is the order that the request takes the place of. Gives when the market opens, if it must wait."""
         now, link, opens_at = self._services.clock.now(), self._engine.links[request.provider], None
         self._engine.respelling.advance()
-        holding = self._account.holdings.get((request.provider, request.symbol)) or Holding()
+        holding = self.account.holdings.get((request.provider, request.symbol)) or Holding()
         holding = holding.without(own) if own else holding
         checks.check_listing(request, definition, holding, now)
         check_capabilities(request, link.venue.capabilities)
@@ -144,16 +139,16 @@ class Vetting:
             link.throttle.spend(link.venue.rates(definition), self._services.clock.monotonic())
         return opens_at
 
-    def _expiry(self, request: OrderRequest) -> int | None:
+    def expiry(self, request: OrderRequest) -> int | None:
         if request.time_in_force is not TimeInForce.DAY:
             return None
         schedule = self._hours.schedule(request.provider, request.symbol)
         return close_of_day(schedule, self._services.clock.now())
 
     def _check_caps(self, order: OrderRequest, definition: SymbolDefinition | None, holding: Holding) -> None:
-        caps, place, source = self.caps, (order.provider, order.symbol), self._source(order.provider)
+        caps, place, source = self.caps, (order.provider, order.symbol), self.source(order.provider)
         self._services.spellings.learn(*place)
-        self._warn_of_caps()
+        self.warn_of_caps()
         position_cap = self._cap_keys.cap_for(caps.position, *place, definition)
         needs_account = position_cap is not None or caps.loss is not None
         if needs_account and not self._engine.links[order.provider].knows_account(self._consumer_id):
@@ -165,17 +160,17 @@ class Vetting:
             multiplier = definition.multiplier if definition else Decimal(1)
             checks.check_value(order, cap, source.price(order.symbol, order.side) if source else None, multiplier)
         if position_cap is not None and not order.reduce_only:
-            for twin in self._twins(*place):
+            for twin in self.twins(*place):
                 position, buying = EXACT.add(holding.position, twin.position), EXACT.add(holding.buying, twin.buying)
                 holding = Holding(position, buying, EXACT.add(holding.selling, twin.selling))
             checks.check_position(order, position_cap, holding)
 
-    def _warn_of_caps(self) -> None:
+    def warn_of_caps(self) -> None:
         self._cap_keys.warn([*self._control.provider_names, *self._engine.links])
 
-    def _twins(self, provider: str, symbol: str) -> list[Holding]:
+    def twins(self, provider: str, symbol: str) -> list[Holding]:
         """What is held under other spellings of the symbol, from before anything said which is the right one."""
-        holdings, lookup = self._account.holdings, self._services.registry.lookup
+        holdings, lookup = self.account.holdings, self._services.registry.lookup
         if self._spelled_for != len(holdings):
             self._spelled_for, self._spelled = len(holdings), {}
             for at, held in holdings:
@@ -192,13 +187,13 @@ class Vetting:
 
     def _is_recorded(self, provider: str, name: str) -> bool:
         """A recording may list a continuous symbol under its own name, with no contracts behind it."""
-        source = self._source(provider)
+        source = self.source(provider)
         return source is not None and name in getattr(source.provider, "symbols", ())
 
-    def _source(self, provider: str) -> Source | None:
+    def source(self, provider: str) -> Source | None:
         return self._control.source(provider) if provider in self._control.provider_names else None
 
-    def _identify(self, provider: str | None, name: str) -> tuple[str, SymbolDefinition | None]:
+    def identify(self, provider: str | None, name: str) -> tuple[str, SymbolDefinition | None]:
         """Takes the names that `subscribe` takes, as long as they stand for one symbol."""
         provider = provider or self._engine.link(None).venue.name
         try:
