@@ -7,10 +7,12 @@ from msgspec.structs import replace
 import actors
 from actors import BookSnapshot, BookUpdate, DepthIntegrity, Heartbeat, Integrity, Trade
 from actors.cluster import Gateway, RedisFeed
-from actors.cluster.codec import BODY
-from actors.cluster.connection import Redis
+from actors.cluster.batches import KEYFRAME, decode_keyframe
+from actors.cluster.codec import BODY, START
+from actors.cluster.connection import Redis, Server
 from actors.instruments import Registry, reference_pair
 from actors.kernel.errors import ConfigurationError
+from actors.model.updates import Update
 from actors.providers import Replay
 from actors.providers.base import UnknownSymbolError
 from tests.cluster.helpers import (
@@ -100,6 +102,26 @@ async def test_a_newcomer_gets_the_book_as_it_stands_and_no_old_trades(url):
         ("BookUpdate", 30),
     ]
     assert bids_after(bot.events) == ones(*range(1, 31))
+
+
+async def test_keyframes_come_from_the_runtimes_book_unless_that_has_moved_on(url, monkeypatch):
+    async with gateway(url, cap=8) as source:
+        await source.emit(snapshot(1), 1)
+        with monkeypatch.context() as patch:
+            patch.delattr("actors.cluster.state.State._with_changes")
+            for price in range(2, 10):
+                await source.emit(delta(price), price)
+        now = source.runtime.clock.now()
+        burst = [Update(actors.EventType.BOOK_UPDATE, SYMBOL, delta(price), now, price) for price in range(10, 40)]
+        await source.provider.feed.publish(burst)
+        await until(lambda: source.gateway.published == 39)
+        await until_stored(source)
+        async with Server(url).connect() as redis:
+            entries = await redis.range(keys(url).events(SYMBOL), START, 100)
+    keyframes = [update for _, it in entries if KEYFRAME in it for update in decode_keyframe(SYMBOL, it)]
+    assert keyframes
+    for keyframe in keyframes:
+        assert bids_after([keyframe]) == ones(*range(1, keyframe.seq + 1))
 
 
 async def until_stored(source):

@@ -4,6 +4,7 @@ from collections import Counter
 from contextlib import suppress
 from decimal import Decimal
 
+import msgspec
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -15,6 +16,7 @@ from actors.cluster.batches import CARRIED_TYPES, decode_batch, encode_batch
 from actors.cluster.client.decoder import StreamDecoder
 from actors.cluster.codec import BODY, MalformedError, pack
 from actors.cluster.gateway.encoder import StreamEncoder
+from actors.cluster.state import State
 from actors.testing import strategies
 from tests.cluster.helpers import bids_after, delta, snapshot
 from tests.support.feeds import SYMBOL, event, quote, trade
@@ -144,3 +146,26 @@ def test_a_keyframe_follows_a_price_that_is_spelt_in_two_ways():
     sent = [event(payload, seq) for seq, payload in enumerate([snapshot(), *changes], 1)]
     encoder.write(sent)
     assert bids_after(new_decoder().take([(b"1-0", fields_of(encoder.keyframe()))], now=0)) == {99: 1, 6: 3}
+
+
+def test_the_runtimes_book_is_asked_for_only_as_of_the_last_change_and_bounds_what_is_kept():
+    asked, sent = [], [event(snapshot(), 1)]
+    state = State(lambda latest: asked.append(latest.seq_provider))
+    encoder = StreamEncoder("run", cap=100_000, state=state)
+    encoder.write(sent)
+    for seq in range(2, 3002, 100):
+        sent += (batch := [event(delta(each % 7 + 1, each % 3), each) for each in range(seq, seq + 100)])
+        encoder.write(batch)
+        assert not state.has_many_changes
+    assert asked == [1001, 2101]
+    assert bids_after(new_decoder().take([(b"1-0", fields_of(encoder.keyframe()))], now=0)) == bids_after(sent)
+
+
+def test_what_the_first_release_cannot_read_costs_it_no_other_event():
+    interrupted = actors.Integrity(actors.IntegrityKind.INTERRUPTED, "Trade")
+    payloads = [trade(), replace(FROZEN, venue="a", stream_id="a:b"), interrupted, snapshot(), trade()]
+    drafts = StreamEncoder("run", cap=1000).write([event(each, seq) for seq, each in enumerate(payloads, 1)])
+    rows = [msgspec.msgpack.decode(fields_of(draft)[BODY][1:])[3] for draft in drafts]
+    assert list(map(len, rows)) == [2, 1, 2]
+    assert not {"venue", "stream_id"} & rows[0][1][4].keys()
+    assert [it.payload for draft in drafts for it in decode_batch(SYMBOL, fields_of(draft)).updates] == payloads

@@ -5,13 +5,14 @@ exactly what it has missed. Some entries also hold a keyframe: the book and the 
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 from msgspec import Struct
 from msgspec.msgpack import Decoder
-from msgspec.structs import astuple
+from msgspec.structs import asdict, astuple, replace
 
 from actors.cluster.codec import BODY, Count, MalformedError, Name, Time, pack, reading, unpack
 from actors.kernel.decimals import plain
@@ -20,7 +21,7 @@ from actors.model.codec import from_plain, to_plain
 from actors.model.events import BOOK_TYPES, DERIVATIVE_TYPES, PAYLOAD_OF, Event, EventType
 from actors.model.levels import Levels, LevelText
 from actors.model.orders import Side
-from actors.model.payloads import BboQuote, Trade
+from actors.model.payloads import BboQuote, Integrity, Trade
 from actors.model.updates import Update
 
 KEYFRAME = b"k"
@@ -39,6 +40,8 @@ CARRIED_TYPES = DATA_TYPES | {EventType.SESSION, EventType.INTEGRITY, EventType.
 
 _QUOTE, _TRADE, _UPDATE = EventType.BBO_QUOTE, EventType.TRADE, EventType.BOOK_UPDATE
 _SNAPSHOT = EventType.BOOK_SNAPSHOT
+_LATER_KEYS = {EventType.DEPTH_INTEGRITY: ("venue", "stream_id")}
+_FIRST_NOTICES = {"SequenceGap", "OutOfOrder", "SequenceReset", "Shed"}
 _EXPONENT = re.compile(rb"E[+-][0-9]")
 
 
@@ -76,7 +79,7 @@ class _TradeRow(_Row, tag=1):
     timestamp: Time | None
     venue: str | None
     stream_id: str | None
-    # An ordinary trade's row ends here.
+    # The first release's row ends here, and its readers ignore the rest.
     conditions: tuple[str, ...] = ()
     sets_prices: bool = True
     counts_volume: bool = True
@@ -96,6 +99,7 @@ class _BookRow(_Row, tag=2):
 class _OtherRow(_Row, tag=3):
     kind: EventType
     payload: dict[str, Any]  # As in the events' JSON.
+    more: dict[str, Any] = {}  # The payload's keys that the first release would refuse.
 
 
 _Rows = list[_QuoteRow | _TradeRow | _BookRow | _OtherRow]
@@ -114,29 +118,32 @@ class Batch(Struct):
 
     @property
     def after(self) -> Tallies:
-        return tallied(self.before, ((update.type, update.seq or 0) for update in self.updates))
+        return tallied(self.before, [it.type for it in self.updates], lambda index: self.updates[index].seq or 0)
 
 
-def tallied(before: Tallies, events: Iterable[tuple[EventType, int]]) -> Tallies:
-    numbers: dict[EventType, list[int]] = {}
-    for kind, seq in events:
-        numbers.setdefault(kind, []).append(seq)
-    after = dict(before)
-    for kind, seqs in numbers.items():
-        count, first, _ = before.get(kind) or (0, seqs[0], 0)
-        after[kind] = Tally(count + len(seqs), first, seqs[-1])
+def tallied(before: Tallies, kinds: list[EventType], seq_at: Callable[[int], int]) -> Tallies:
+    """The tallies after a batch whose events are of these kinds."""
+    after, backwards = dict(before), kinds[::-1]
+    for kind, count in Counter(kinds).items():
+        earlier, first, _ = before.get(kind) or (0, seq_at(kinds.index(kind)), 0)
+        after[kind] = Tally(earlier + count, first, seq_at(-1 - backwards.index(kind)))
     return after
 
 
+def is_later_notice(event: Event) -> bool:
+    """Whether its kind came after the first release, whose readers skip the whole entry that holds it."""
+    return type(event.payload) is Integrity and event.payload.kind not in _FIRST_NOTICES
+
+
 def encode_batch(run: str, origin: str, before: Tallies, events: Sequence[Event]) -> bytes:
-    rows = list(map(_row, events))
+    rows = _rows(events)
     message = pack((run, origin, before, rows))
     # msgspec writes Decimals far faster than we can, but gives the rare tiny one an exponent.
     return pack((run, origin, before, list(map(_in_plain_digits, rows)))) if _EXPONENT.search(message) else message
 
 
 def encode_keyframe(events: Sequence[Event]) -> bytes:
-    return pack(list(map(_row, events)))
+    return pack(_rows(events))
 
 
 def decode_batch(symbol: str, fields: dict[bytes, bytes]) -> Batch:
@@ -160,26 +167,32 @@ def has_keyframe(fields: dict[bytes, bytes]) -> bool:
     return True
 
 
-def _row(event: Event) -> tuple[Any, ...]:
-    """Tuples laid out as the row classes are, which is quicker than making those."""
-    kind, seq, at = event.type, event.seq_provider, event.ingest_ts
-    it: Any = event.payload
-    if kind is _QUOTE:
-        return 0, seq, at, it.bid_price, it.bid_size, it.ask_price, it.ask_size, it.timestamp, it.venue, it.stream_id
-    if kind is _TRADE:
-        row = 1, seq, at, it.price, it.quantity, it.side, it.trade_id, it.timestamp, it.venue, it.stream_id
-        if it.sets_prices and it.counts_volume and not (it.conditions or it.past):
-            return row
-        return *row, it.conditions, it.sets_prices, it.counts_volume, it.past
-    if kind is _UPDATE:
-        return 2, seq, at, it.update_type, it.bids.text, it.asks.text, it.checksum, it.timestamp
-    if kind is _SNAPSHOT:
-        return 2, seq, at, None, it.bids.text, it.asks.text, it.checksum, it.last_update
-    return 3, seq, at, kind, to_plain(it)
+def _rows(events: Sequence[Event]) -> _Rows:
+    rows: _Rows = []
+    it: Any
+    for event in events:
+        kind, seq, at, it = event.type, event.seq_provider, event.ingest_ts, event.payload
+        if kind is _QUOTE:
+            rows.append(
+                _QuoteRow(
+                    seq, at, it.bid_price, it.bid_size, it.ask_price, it.ask_size, it.timestamp, it.venue, it.stream_id
+                )
+            )
+        elif kind is _TRADE:
+            rows.append(_TradeRow(seq, at, *astuple(it)))
+        elif kind is _UPDATE:
+            rows.append(_BookRow(seq, at, it.update_type, it.bids.text, it.asks.text, it.checksum, it.timestamp))
+        elif kind is _SNAPSHOT:
+            rows.append(_BookRow(seq, at, None, it.bids.text, it.asks.text, it.checksum, it.last_update))
+        else:
+            payload = to_plain(it)
+            more = {key: payload.pop(key) for key in _LATER_KEYS.get(kind, ())}
+            rows.append(_OtherRow(seq, at, kind, payload, more))
+    return rows
 
 
-def _in_plain_digits(row: tuple[Any, ...]) -> tuple[Any, ...]:
-    return tuple(plain(value) if isinstance(value, Decimal) else value for value in row)
+def _in_plain_digits(row: _Row) -> _Row:
+    return replace(row, **{name: plain(value) for name, value in asdict(row).items() if isinstance(value, Decimal)})
 
 
 def _updates(symbol: str, rows: _Rows) -> list[Update]:
@@ -210,4 +223,4 @@ def _rarer(row: _Row) -> tuple[EventType, Any]:
     assert isinstance(row, _OtherRow)
     if row.kind not in CARRIED_TYPES:
         raise MalformedError(f"the message holds a {row.kind} event, which no gateway publishes")
-    return row.kind, from_plain(row.payload, PAYLOAD_OF[row.kind])
+    return row.kind, from_plain(row.payload | row.more, PAYLOAD_OF[row.kind])

@@ -1,5 +1,7 @@
 """What a newcomer to a stream must be told before its events make sense."""
 
+from collections.abc import Callable
+
 from msgspec.structs import replace
 
 from actors.market.book import Book
@@ -8,20 +10,35 @@ from actors.model.events import BOOK_TYPES, Event, EventType
 from actors.model.levels import Levels, LevelText
 
 STATE_TYPES = BOOK_TYPES | {EventType.DEPTH_INTEGRITY, EventType.SESSION}
+_FEW_CHANGES = 1_000  # Levels.
+
+BookAfter = Callable[[Event], BookSnapshot | None]  # The book as an event left it, if that is known.
 
 
 class State:
     """A symbol's book, unless it is frozen, and its last change of session.
 
-    Most changes hit the same few prices, so only the last for each is applied, and only when the book is asked for.
+    The book is kept as it once stood, and the changes since. Applying them would double the gateway's work on books,
+    so `book_after` is asked first: the runtime's own book serves if it has not moved on.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, book_after: BookAfter = lambda event: None) -> None:
+        self._book_after = book_after
         self._session: Event | None = None
         self._latest: Event | None = None
-        self._book: Book | None = None
-        self._bids: dict[str, LevelText] = {}
-        self._asks: dict[str, LevelText] = {}
+        self._settled = BookSnapshot()
+        self._bids: list[LevelText] = []
+        self._asks: list[LevelText] = []
+
+    @property
+    def has_many_changes(self) -> bool:
+        """Whether it is time to `settle`, which bounds the memory at three times that of the book."""
+        return len(self._bids) + len(self._asks) > max(_FEW_CHANGES, 2 * self.levels)
+
+    @property
+    def levels(self) -> int:
+        """Of the book when it was last settled."""
+        return len(self._settled.bids) + len(self._settled.asks)
 
     def add(self, event: Event) -> None:
         payload = event.payload
@@ -29,31 +46,33 @@ class State:
             self._session = event
         elif not isinstance(payload, BookSnapshot | BookUpdate):
             self._latest = None
-        elif self._latest or replaces_book(payload):
-            if replaces_book(payload):
-                self._book, self._bids, self._asks = None, {}, {}
-            _note(self._bids, payload.bids)
-            _note(self._asks, payload.asks)
+            self._start_from(BookSnapshot())
+        elif (is_whole := replaces_book(payload)) or self._latest:
+            if is_whole:
+                self._start_from(BookSnapshot())
+            self._bids += payload.bids.text
+            self._asks += payload.asks.text
             self._latest = event
 
+    def settle(self) -> None:
+        if self._latest and (self._bids or self._asks):
+            self._start_from(self._book_after(self._latest) or self._with_changes())
+
     def events(self) -> list[Event]:
+        self.settle()
         return [event for event in (self._session, self._latest and self._snapshot(self._latest)) if event]
 
+    def _start_from(self, book: BookSnapshot) -> None:
+        self._settled, self._bids, self._asks = book, [], []
+
+    def _with_changes(self) -> BookSnapshot:
+        book = Book(self._settled.bids, self._settled.asks)
+        book.apply(Levels(self._bids), Levels(self._asks))
+        return BookSnapshot(Levels(book.bids.top()), Levels(book.asks.top()))
+
     def _snapshot(self, latest: Event) -> Event:
-        changes = Levels(list(self._bids.values())), Levels(list(self._asks.values()))
-        self._bids, self._asks = {}, {}
-        if self._book is None:
-            self._book = Book(*changes)
-        else:
-            self._book.apply(*changes)
         payload = latest.payload
         assert isinstance(payload, BookSnapshot | BookUpdate)
         time = payload.timestamp if isinstance(payload, BookUpdate) else payload.last_update
-        whole = BookSnapshot(Levels(self._book.bids.top()), Levels(self._book.asks.top()), payload.checksum, time)
+        whole = BookSnapshot(self._settled.bids, self._settled.asks, payload.checksum, time)
         return replace(latest, type=EventType.BOOK_SNAPSHOT, payload=whole)
-
-
-def _note(changes: dict[str, LevelText], levels: Levels) -> None:
-    for level in levels.text:
-        changes.pop(level[0], None)  # To the end, since one price may be spelt in two ways.
-        changes[level[0]] = level

@@ -30,6 +30,7 @@ class Dispatcher:
     def __init__(self, dispatch: Dispatch, inbox: Mailbox[Update], clock: Clock) -> None:
         self.inbox = inbox
         self.quotes, self.top = dispatch.quotes, dispatch.top  # Immutable values, so any task may ask.
+        self.book_after = dispatch.book_after
         self.newest: Update | None = None  # For status reports.
         self.prices: Prices | None = None
         self._commands = Mailbox[tuple[Command, bool, trio.Event]](_COMMAND_CAPACITY, inbox.bell)

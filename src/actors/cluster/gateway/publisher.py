@@ -13,15 +13,19 @@ from actors.cluster.connection import Redis, command
 from actors.cluster.gateway.encoder import Draft, StreamEncoder
 from actors.cluster.keys import Keys
 from actors.cluster.presence import MISSED_PULSES, Listing, Pulse, decode_listing, decode_pulse
+from actors.cluster.state import State
 from actors.kernel.errors import ConfigurationError, OutageError
 from actors.kernel.mailbox import Bell
 from actors.model.events import Event, EventType
 from actors.model.payloads import Heartbeat, Integrity, IntegrityKind
 from actors.runtime.consumer import Consumer
-from actors.runtime.reading import ConsumerOverrunError
+from actors.runtime.reading import ConsumerOverrunError, Reading
 from actors.runtime.runtime import Runtime
 
 _MAX_WAITING = 5_000  # Events. Beyond them the consumer's mailbox fills, and the usual backpressure follows.
+_BURST = range(100, 1_000)  # Events. With this many waiting, more are likely to follow at once,
+_BURST_TURNS = 16  # and get this many turns of the scheduler to do so.
+_REPLAY_PAUSE_SECONDS = 0.005
 _LOOK_BACK = 8  # Entries, for the last batch of an earlier run.
 _MAX_CAP_FACTOR = 2  # Cuts fall at this run's keyframes. A limit on entries bounds what short runs leave behind.
 _NEVER_FOLDED = (EventType.TRADE, EventType.KLINE_SUMMARY)
@@ -36,6 +40,7 @@ class Publisher:
         self._runtime, self._keys, self._run, self._cap, self._heartbeat = runtime, keys, run, cap, heartbeat
         self._encoders: dict[str, StreamEncoder] = {}
         self._stream_keys: dict[str, bytes] = {}
+        self._reading: Reading | None = None
         self._waiting: list[Event] = []
         self._unconfirmed: list[tuple[str, Draft]] = []
         self._venue = Heartbeat(keys.provider)
@@ -62,16 +67,24 @@ class Publisher:
             self._arrived.ring()
 
     async def _read(self, consumer: Consumer) -> None:
-        waiting, consumer._reading.outlet.is_relay = self._waiting, True
+        self._reading = consumer._reading
+        self._reading.outlet.is_relay = True
         async for event in consumer:
-            if event.type in CARRIED_TYPES:
-                waiting.append(event)
-                if len(waiting) == 1:
-                    self._arrived.ring()
-                while len(waiting) >= _MAX_WAITING:
-                    await self._taken.wait()
-            elif isinstance(event.payload, Heartbeat):
-                self._venue = event.payload
+            self._take([event])
+            if self._waiting:
+                self._arrived.ring()
+            while len(self._waiting) >= _MAX_WAITING:
+                await self._taken.wait()
+
+    def _take(self, events: list[Event]) -> None:
+        """These, and all that is in the consumer's mailbox."""
+        if self._reading and (more := self._reading.outlet.mailbox.take()):
+            events += more
+            self._reading.make_room()
+        carried = [event for event in events if event.type in CARRIED_TYPES]
+        self._waiting += carried
+        if len(carried) < len(events):
+            self._venue = next((it.payload for it in events[::-1] if isinstance(it.payload, Heartbeat)), self._venue)
 
     def _notices_of_loss(self) -> list[Event]:
         """Books need none, since a new subscription starts with a snapshot."""
@@ -93,6 +106,7 @@ class Publisher:
             await self._send(redis)
             on_ready()
             while self._waiting or not self._has_ended:
+                await self._gather()
                 await self._draft(redis)
                 await self._send(redis)
                 if not (self._waiting or self._has_ended):
@@ -117,7 +131,16 @@ class Publisher:
             await self._list(redis, changed)
             self._relistings += 1
 
+    async def _gather(self) -> None:
+        """A round trip to Redis costs as much as dozens of events, so wait for more where that delays nobody much."""
+        if self._runtime.clock.virtual and len(self._waiting) < _BURST.stop:
+            await trio.sleep(_REPLAY_PAUSE_SECONDS)  # A replay moves on only while this task is blocked.
+        for _ in range(_BURST_TURNS):
+            if len(self._waiting) in _BURST:
+                await trio.lowlevel.checkpoint()
+
     async def _draft(self, redis: Redis) -> None:
+        self._take([])  # So that the runtime's books are as these events leave them.
         while newcomers := sorted(set(map(_SYMBOL, self._waiting)).difference(self._encoders)):
             await self._claim(redis, newcomers)  # Such as the next contract of a continuous symbol.
         by_symbol: dict[str, list[Event]] = {}
@@ -155,7 +178,10 @@ class Publisher:
         for symbol in symbols:
             if symbol not in self._encoders:
                 self._stream_keys[symbol] = self._keys.events(symbol)
-                self._encoders[symbol] = StreamEncoder(self._run, self._cap, await self._last_batch(redis, symbol))
+                state = State(self._runtime._sources[self._keys.provider].dispatcher.book_after)
+                self._encoders[symbol] = StreamEncoder(
+                    self._run, self._cap, await self._last_batch(redis, symbol), state
+                )
         # Keyframes left from a failed try are dropped, so that an outage cannot pile them up.
         claimed = set(symbols)
         drafts = [(symbol, draft) for symbol, draft in self._unconfirmed if not (draft.is_empty and symbol in claimed)]
