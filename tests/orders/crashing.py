@@ -1,93 +1,47 @@
 """Kills a trading process at random points, and checks the venue's books against what the bot was told.
 
-    python -m tests.orders.crashing 200 [VENUE]
+    python -m tests.orders.crashing 1000 [VENUE...] [--seed N]
 
-VENUE is a name from tests/support/venues/orders.py, by default `binance`. The bot places limit orders and stops, and
-amends and cancels them. Each order has a price of its own, so the venue's side can tell which client id it came from.
+The rounds are shared among the venues' stand-ins, by default all. Each has one journal for all its rounds.
 """
 
+import argparse
 import json
-import os
+import multiprocessing
 import random
-import subprocess
+import shutil
+import signal
 import sys
 import tempfile
 import time
+import traceback
 from collections import Counter, defaultdict
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from decimal import Decimal
 from pathlib import Path
 
-import trio
-
-import actors
-from actors.orders import OrderRefusedError
-from actors.providers.execution import Timing
+from tests.orders import victim
+from tests.orders.victim import FAR_ABOVE, MOST_ASKED, QUANTITY
 from tests.support.loopback import confine_to_loopback
-from tests.support.venues.orders import stand_in_class
+from tests.support.venues.orders import NAMES, stand_in_class, stand_in_classes
 
-ROOT = Path(__file__).parents[2]
-MAX_OPEN = 40
-FAR_ABOVE = 10_000_000  # Stops trigger only when the venue's side fills them.
-QUANTITY, MOST_ASKED = 4, 5
+PATIENCE_SECONDS = 170
 
-
-def terms_of(number):
-    if number % 10 == 3:
-        return {"order_type": "Stop", "stop_price": FAR_ABOVE + number}
-    if number % 10 == 7:
-        return {"order_type": "StopLimit", "stop_price": FAR_ABOVE, "price": FAR_ABOVE + number}
-    return {"price": number}
+# Each victim is forked from a process that has done these imports, which cost more than a round, and nothing else.
+PROCESSES = multiprocessing.get_context("forkserver")
+PROCESSES.set_forkserver_preload(
+    [
+        victim.__name__,
+        *(f"tests.support.venues.{name.replace('-', '_')}_orders" for name in NAMES),
+        *(f"actors.providers.network.transport.{name}" for name in ("framing", "proxy")),
+        *("httpx", "httpcore", "encodings.idna"),
+        "cryptography.hazmat.primitives.serialization",
+    ]
+)
 
 
 def number_of(booked):
     return int(booked.price or booked.stop_price) % FAR_ABOVE
-
-
-async def trade(name, address, folder, first, mode):
-    """The process that gets killed."""
-    log, chance = os.open(f"{folder}/log", os.O_WRONLY | os.O_APPEND), random.Random(first)
-
-    def note(**line):
-        os.write(log, f"\n{json.dumps(line)}".encode())
-
-    async def read():
-        async for event in consumer:
-            if isinstance(report := event.payload, actors.ExecReport):
-                totals = {"filled": str(report.filled_quantity), "added": str(report.last_quantity)}
-                note(report=event.seq_provider, id=report.client_order_id, state=report.state, **totals)
-
-    async def amend(order):
-        moved = {"price": order.price + Decimal("0.01")} if order.price else {"quantity": QUANTITY}
-        note(amending=order.client_order_id)
-        await consumer.amend(order, **chance.choice([moved, {"quantity": QUANTITY - 1}, {"quantity": MOST_ASKED}]))
-
-    stand_in, number = stand_in_class(name), int(first)
-    venue = stand_in.venue_at(address)
-    venue.timing = Timing(send_within=1, reply_within=0.1, visible_within=1.5, poll_every=1)
-    async with actors.open_runtime([venue], journal=f"{folder}/orders.db") as runtime, trio.open_nursery() as nursery:
-        consumer = await runtime.consumer("bot")
-        nursery.start_soon(read)
-        await venue.fetch_balances()  # Waits for the connection.
-        print("ready", flush=True)
-        while mode == "trade":
-            with suppress(OrderRefusedError):  # A repeated id, the venue's rate, or a type that it lacks.
-                order = {"symbol": stand_in.symbol, "side": "Buy", "quantity": QUANTITY, **terms_of(number)}
-                await consumer.submit(client_order_id=str(number), **order)
-                note(accepted=str(number))
-            number += 1
-            with suppress(OrderRefusedError):
-                if consumer.open_orders and chance.random() < 0.3:
-                    await amend(chance.choice(consumer.open_orders))
-            for order in consumer.open_orders[:-MAX_OPEN]:
-                if not order.cancel_requested:
-                    await consumer.cancel(order)
-            await trio.sleep(0.002)
-        await consumer.cancel_all()
-        while consumer.open_orders or runtime.status().mailbox_depths["bot"]:  # noqa: ASYNC110
-            await trio.sleep(0.1)
-        await runtime.finish()
-    note(position=str(consumer.position(stand_in.symbol)))
 
 
 def read_log(folder):
@@ -103,6 +57,21 @@ def wait_for_orders(stand_in, count):
     enough, deadline = len(stand_in.placed) + count, time.monotonic() + 5
     while len(stand_in.placed) < enough and time.monotonic() < deadline:
         time.sleep(0.002)
+
+
+@contextmanager
+def started(*arguments):
+    """Gives a victim, and a pipe on which it says that it has recovered and connected. Leaving sends it SIGKILL."""
+    heard, ready = PROCESSES.Pipe(duplex=False)
+    process = PROCESSES.Process(target=victim.main, args=(*arguments, ready))
+    with heard:
+        with ready:
+            process.start()
+        try:
+            yield process, heard
+        finally:
+            process.kill()
+            process.join()
 
 
 def run_rounds(rounds, folder, seed=0, venue="binance"):
@@ -122,26 +91,30 @@ def run_rounds(rounds, folder, seed=0, venue="binance"):
     with stand_in_class(venue)() as stand_in:
         account = stand_in.account
         account.on_place = on_place
-        command = [sys.executable, "-m", "tests.orders.crashing", venue, stand_in.address, str(folder)]
+        place, start_seconds, early = (venue, stand_in.address, str(folder)), 0.0, 0
         for _ in range(rounds):
             first = max([1] + [number - 5 for number in list(legs)])  # Like a careless bot, it repeats its last ids.
-            with subprocess.Popen([*command, str(first), "trade"], cwd=ROOT, stdout=subprocess.PIPE) as process:
-                try:
-                    if chance.random() < 0.9:  # The rest die while starting or recovering.
-                        assert process.stdout.readline() == b"ready\n"
-                        wait_for_orders(stand_in, chance.randrange(60))
-                        time.sleep(chance.uniform(0, 0.01))
-                    else:
-                        time.sleep(chance.uniform(0, 1))
-                    assert process.poll() is None
-                finally:
-                    process.kill()
+            with started(*place, first) as (process, ready):
+                if chance.random() < 0.9 or not start_seconds:
+                    began = time.monotonic()
+                    assert ready.poll(PATIENCE_SECONDS), "the bot did not start"
+                    ready.recv_bytes()
+                    start_seconds = time.monotonic() - began
+                    wait_for_orders(stand_in, chance.randrange(30))
+                    time.sleep(chance.uniform(0, 0.01))
+                else:
+                    time.sleep(chance.uniform(0, start_seconds))
+                    early += not ready.poll()
+            assert process.exitcode == -signal.SIGKILL, "the bot ended by itself"
             for order in [order for order in account.open_orders if chance.random() < 0.3]:
                 fill(order, 1)  # While nobody listens.
-        subprocess.run([*command, "0", "settle"], cwd=ROOT, check=True, timeout=170, stdout=subprocess.DEVNULL)
+        with started(*place, None) as (process, _):
+            process.join(PATIENCE_SECONDS)
+        assert process.exitcode == 0, "the last start did not settle"
     assert not overlaps, "two legs of one order were live at once"
     assert len(set(stand_in.placed)) == len(stand_in.placed), "an order was sent twice"
-    return audit(legs, read_log(folder)) | {"amended in place": stand_in.counts["amend"]}
+    kills = {"kills": rounds, "while starting": early}
+    return kills | audit(legs, read_log(folder)) | {"amended in place": stand_in.counts["amend"]}
 
 
 def audit(legs, log):
@@ -171,10 +144,48 @@ def audit(legs, log):
     return counts | {"delivered again": len(lines) - len(reports), "doubled": len(doubled)}
 
 
-if __name__ == "__main__":
+def every_venue():
+    """As `stand_in_class` takes them."""
+    return [
+        f"{name}:{each.__name__}" if index else name
+        for name in NAMES
+        for index, each in enumerate(stand_in_classes(name))
+    ]
+
+
+def main():
+    venues = every_venue()
+    parser = argparse.ArgumentParser(prog="python -m tests.orders.crashing", description=__doc__.partition("\n")[0])
+    parser.add_argument("rounds", type=int, help="how many kills in all")
+    parser.add_argument("venues", nargs="*", metavar="venue", help=f"by default all of {', '.join(venues)}")
+    parser.add_argument("--seed", type=int, default=0, help="picks the fills, and when the kills come")
+    options = parser.parse_args()
+    chosen = options.venues or venues
+    if stray := [name for name in chosen if name not in venues]:
+        parser.error(f"there is no venue {stray[0]}; choose from {', '.join(venues)}")
+    if options.rounds < len(chosen):
+        parser.error(f"{len(chosen)} venues need at least as many rounds")
     confine_to_loopback()
-    if len(sys.argv) <= 3:
-        with tempfile.TemporaryDirectory() as scratch:
-            print(run_rounds(int(sys.argv[1]), scratch, venue=[*sys.argv, "binance"][2]))
-    else:
-        trio.run(trade, *sys.argv[1:])
+    totals, failed = Counter(), []
+    for index, venue in enumerate(chosen):
+        rounds, folder = len(range(index, options.rounds, len(chosen))), tempfile.mkdtemp(prefix="crashing-")
+        try:
+            counts = run_rounds(rounds, folder, options.seed + index, venue)
+        except Exception:
+            traceback.print_exc()
+            print(f"{venue}: FAILED; its journal and the bot's log are in {folder}", flush=True)
+            failed.append(venue)
+        else:
+            shutil.rmtree(folder)
+            totals.update(counts)
+            show(venue, counts)
+    show("total of those that passed" if failed else "total", totals)
+    sys.exit(bool(failed))
+
+
+def show(title, counts):
+    print(f"{title}: {', '.join(f'{count:,} {name}' for name, count in counts.items())}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
