@@ -11,7 +11,7 @@ import actors
 from actors import backtest
 from actors.scenario import exploring, load_scenario
 from actors.scenario.exploring import Explorer
-from actors.scenario.format import Fault
+from actors.scenario.fault_kinds import Fault
 from actors.scenario.runner import Runner
 from actors.testing import ScenarioFailedError, explore_bot
 from tests.backtest.helpers import ACME, CROSSING, market

@@ -287,7 +287,13 @@ def test_every_key_of_a_settings_or_scenario_file_is_read():
     used = {node.attr for node in nodes if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Load)}
     used |= {node.arg for node in nodes if isinstance(node, ast.arg)}
     venues = [path.parent.name for path in sources if path.match("venues/*/config.py")]
-    names = ["cli.serving.settings", "cli.serving.parts", "scenario.format", "providers.venues.config"]
+    names = [
+        "cli.serving.settings",
+        "cli.serving.parts",
+        "scenario.format",
+        "scenario.steps",
+        "providers.venues.config",
+    ]
     modules = [
         importlib.import_module(f"actors.{name}")
         for name in names + [f"providers.venues.{each}.config" for each in venues]

@@ -4,7 +4,7 @@ import pytest
 
 from actors.scenario import load_scenario, run_scenario
 from actors.scenario.exploring import Explorer
-from actors.scenario.format import Fault
+from actors.scenario.fault_kinds import Fault
 from actors.scenario.runner import Runner
 from tests.scenario.helpers import BASE, order, step, with_bot, write
 from tests.scenario.test_steps import RECORDED

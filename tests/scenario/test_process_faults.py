@@ -6,8 +6,7 @@ from actors import InputError
 from actors.kernel.times import HOUR, MILLISECOND
 from actors.scenario import load_scenario, run_scenario
 from actors.scenario.exploring import Explorer
-from actors.scenario.format import FAULT_GROUPS, Fault
-from actors.scenario.loading import faults_named
+from actors.scenario.fault_kinds import FAULT_GROUPS, Fault, faults_named
 from actors.scenario.runner import Runner
 from tests.scenario.helpers import BASE, order, play, step, with_bot, write
 from tests.support.places import ROOT

@@ -4,8 +4,8 @@ import pytest
 
 from actors.scenario import load_scenario
 from actors.scenario.exploring import Explorer
+from actors.scenario.fault_kinds import Fault
 from actors.scenario.faults import spelt_out
-from actors.scenario.format import Fault
 from actors.scenario.runner import run_scenario
 from actors.scenario.writing import save
 from tests.support.command import actors

@@ -68,6 +68,21 @@ def table_hook(kind: type[T], converter: cattrs.Converter) -> Callable[[Any, Any
     return hook
 
 
+def at_least(minimum: int) -> Any:
+    """A validator for a key, as `above_zero` is."""
+
+    def check(_: object, field: "attrs.Attribute[Any]", value: int | None) -> None:
+        if value is not None and value < minimum:
+            raise InputError(f"{field.name} must be at least {minimum}, not {value}")
+
+    return check
+
+
+def above_zero(_: object, field: "attrs.Attribute[Any]", value: Decimal | int | None) -> None:
+    if value is not None and value <= 0:
+        raise InputError(f"{field.name} must be above zero")
+
+
 def _of_kind(kind: type[T], wanted: str) -> Callable[[Any, Any], T]:
     def hook(value: Any, asked: Callable[[Any], T]) -> T:
         if not isinstance(value, kind) or (isinstance(value, bool) and kind is not bool):

@@ -12,7 +12,7 @@ from actors.model.codec import from_plain
 from actors.model.events import PAYLOAD_OF, EventType
 from actors.model.fields import check_symbol
 from actors.model.updates import Numbering, Update
-from actors.scenario.format import Table
+from actors.scenario.steps import Table
 
 SCRIPTED_TYPES = frozenset(EventType) - {
     EventType.L2_SNAPSHOT,

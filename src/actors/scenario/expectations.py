@@ -15,7 +15,8 @@ from actors.kernel.times import format_duration, format_time, from_datetime, par
 from actors.model.codec import field_names, to_plain
 from actors.model.events import PAYLOAD_OF, Event, Merged
 from actors.model.telemetry import TelemetryEvent
-from actors.scenario.format import Expectation, Holds, Table
+from actors.scenario.format import Expectation, Holds
+from actors.scenario.steps import Table
 from actors.scenario.transcript import Line, Refusal
 
 _ALWAYS_SHOWN = ("at", "type", "seq")

@@ -11,8 +11,9 @@ import attrs
 
 from actors.kernel.pool import ONE_RUN_AT_A_TIME, check_workers
 from actors.scenario.code import FrozenRun
+from actors.scenario.fault_kinds import Fault
 from actors.scenario.faults import Moments, spelt_out
-from actors.scenario.format import Fault, Scenario
+from actors.scenario.format import Scenario
 from actors.scenario.outcome import Outcome
 from actors.scenario.runner import Runner
 from actors.scenario.shrinking import Shrinker
@@ -83,12 +84,9 @@ class Explorer:
             with ONE_RUN_AT_A_TIME:
                 # A worker's outcome lacks the error itself, and a function sent to it has lost its file's name.
                 if (self.jobs > 1 or self.executor) and not _has_frozen(failed):
-                    failed = here if (here := self._attempt(variant)) and not here.passed else failed
+                    failed = here if (here := attempt(self.runner, variant)) and not here.passed else failed
                 result.finding = self._shrunk(variant, failed, faults, None if faults else scenario.seed)
         return result
-
-    def _attempt(self, scenario: Scenario, seed: int | None = None) -> Outcome | None:
-        return attempt(self.runner, scenario, seed)
 
     def _shrunk(self, scenario: Scenario, outcome: Outcome, faults: list[Fault], good_seed: int | None) -> Finding:
         origin = f"Found in {scenario.path.name} under seed {scenario.seed}"
@@ -101,7 +99,7 @@ class Explorer:
         steps, wanted = len(scenario.steps), _identity(outcome)
         if _has_frozen(outcome):
             return Finding(scenario, outcome, faults, steps)  # Each further attempt would cost a whole time-out.
-        again = self._attempt(scenario)
+        again = attempt(self.runner, scenario)
         if again is None or _identity(again) != wanted:
             return Finding(scenario, outcome, faults, steps, repeats=False)
         if failed and good_seed is None and not faults:
@@ -116,9 +114,11 @@ class Explorer:
             nonlocal runs, outcome
             runs += 1
             self.on_progress(f"seed {scenario.seed} fails; shrinking its {len(shrinker.smallest.steps):,} steps")
-            if (again := self._attempt(candidate)) is None or _identity(again) != wanted:
+            if (again := attempt(self.runner, candidate)) is None or _identity(again) != wanted:
                 return False
-            if good_seed is not None and not ((control := self._attempt(candidate, good_seed)) and control.passed):
+            if good_seed is not None and not (
+                (control := attempt(self.runner, candidate, good_seed)) and control.passed
+            ):
                 return False
             outcome = again
             return True

@@ -10,7 +10,9 @@ from actors.kernel.times import MILLISECOND, format_time
 from actors.model.events import Event, EventType
 from actors.model.telemetry import TelemetryEvent
 from actors.scenario.emitting import stream_of
-from actors.scenario.format import FAULT_GROUPS, Fault, HaltSpec, ProviderSpec, RestartSpec, Scenario, Step, Trouble
+from actors.scenario.fault_kinds import FAULT_GROUPS, Fault
+from actors.scenario.format import ProviderSpec, Scenario
+from actors.scenario.steps import HaltSpec, RestartSpec, Step, Trouble
 from actors.scenario.synthetic import with_markets_spelt_out
 from actors.scenario.transcript import Line
 
@@ -92,11 +94,11 @@ def _applies(kind: Fault, scenario: Scenario) -> bool:
 
 def disturbed(scenario: Scenario, faults: Sequence[Fault], seed: int, moments: Moments) -> tuple[Scenario, set[Fault]]:
     """`scenario` must be spelt out. Also gives the faults that have moved, repeated or left out a message."""
-    saboteur = _Saboteur(scenario, Random(f"steps {seed}"), moments)
+    injector = _Injector(scenario, Random(f"steps {seed}"), moments)
     steps, changing = list(scenario.steps), set()
     for kind in faults:
-        added = list(saboteur.process_steps(kind) if kind in FAULT_GROUPS["process"] else saboteur.added_steps(kind))
-        changed = list(saboteur.changed_steps(kind, steps))
+        added = list(injector.process_steps(kind) if kind in FAULT_GROUPS["process"] else injector.added_steps(kind))
+        changed = list(injector.changed_steps(kind, steps))
         if len(changed) != len(steps) or sum(step.at for step in changed) != sum(step.at for step in steps):
             changing.add(kind)
         if kind is Fault.CLOSE:
@@ -111,7 +113,7 @@ def _comes_too_late(step: Step, close: Step) -> bool:
 
 
 @attrs.frozen
-class _Saboteur:
+class _Injector:
     scenario: Scenario
     random: Random
     moments: Moments

@@ -21,12 +21,14 @@ from actors.orders.errors import OrderRefusedError
 from actors.providers.paper import ScriptedVenue
 from actors.runtime.opening import open_runtime
 from actors.runtime.runtime import Runtime
-from actors.scenario.format import ConsumerSpec, Fault, ProviderSpec, Scenario, Step, SubscribeSpec, Trouble
+from actors.scenario.fault_kinds import Fault
+from actors.scenario.format import ConsumerSpec, ProviderSpec, Scenario
 from actors.scenario.history import Halted, History, VenueDown
 from actors.scenario.loading import caps_of
 from actors.scenario.network import NetworkPath
 from actors.scenario.process import Disk, Process, SimulatedJournal
 from actors.scenario.scripted import Recorded, Scripted
+from actors.scenario.steps import Step, SubscribeSpec, Trouble
 from actors.scenario.transcript import Line, Refusal
 from actors.scenario.venues import RemoteVenue, VenueConnection
 from actors.scenario.watching import Log, Watched

@@ -15,19 +15,9 @@ from actors.kernel.times import DAY, NEVER
 from actors.orders.caps import Caps
 from actors.scenario.emitting import Emitter
 from actors.scenario.expectations import check_patterns
-from actors.scenario.format import (
-    FAULT_GROUPS,
-    MAX_SCENARIO_BYTES,
-    MAX_STEPS,
-    SCENARIO_VERSION,
-    ConsumerSpec,
-    Fault,
-    ProviderSpec,
-    RestartSpec,
-    Scenario,
-    StreamsSpec,
-    Table,
-)
+from actors.scenario.fault_kinds import Fault, faults_named
+from actors.scenario.format import MAX_SCENARIO_BYTES, MAX_STEPS, SCENARIO_VERSION, ConsumerSpec, ProviderSpec, Scenario
+from actors.scenario.steps import RestartSpec, StreamsSpec, Table
 from actors.scenario.synthetic import check_market
 
 
@@ -57,19 +47,6 @@ def _converter() -> cattrs.Converter:
     restart = table_hook(RestartSpec, converter)
     converter.register_structure_hook(RestartSpec, lambda value, kind: restart({} if value is True else value, kind))
     return converter
-
-
-def faults_named(names: object) -> tuple[Fault, ...]:
-    """Takes one name or a list of them, each of a fault or a group."""
-    listed = [str(name).strip().lower() for name in (names if isinstance(names, list | tuple) else [names])]
-    return tuple(dict.fromkeys(kind for name in listed for kind in FAULT_GROUPS.get(name) or [_fault(name)]))
-
-
-def _fault(name: str) -> Fault:
-    try:
-        return Fault(name)
-    except InputError:
-        raise InputError(unknown("fault", name, [*FAULT_GROUPS, *map(str, Fault)])) from None
 
 
 def _in_full(provider: object) -> object:

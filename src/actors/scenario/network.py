@@ -10,7 +10,8 @@ from sortedcontainers import SortedDict
 from actors.kernel.clock import Clock
 from actors.kernel.mailbox import Bell
 from actors.kernel.times import NEVER
-from actors.scenario.format import Fault, Trouble
+from actors.scenario.fault_kinds import Fault
+from actors.scenario.steps import Trouble
 
 T = TypeVar("T")
 

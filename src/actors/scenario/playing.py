@@ -16,11 +16,12 @@ from actors.runtime.consumer import Consumer
 from actors.runtime.reading import ConsumerOverrunError
 from actors.runtime.runtime import Bot
 from actors.scenario.code import FrozenRun, place_of, users_traceback, waiting_places
-from actors.scenario.format import ACTORS, Fault, RestartSpec, Step
+from actors.scenario.fault_kinds import Fault
 from actors.scenario.harness import Harness
 from actors.scenario.outcome import Failure
 from actors.scenario.process import Process
 from actors.scenario.scripted import Recorded
+from actors.scenario.steps import ACTORS, RestartSpec, Step
 from actors.scenario.venues import POLL_SECONDS
 from actors.scenario.watching import Counts
 
@@ -111,9 +112,8 @@ class Play:
                     recordings.start_soon(provider.play, harness.paths[name].send)
             for at, index, repetition in heapq.merge(*map(_occurrences, enumerate(harness.scenario.steps))):
                 if harness.venues and harness.start + at <= clock.monotonic():
-                    await clock.wait_turn(
-                        clock.monotonic()
-                    )  # A paper venue takes a turn of its own after the last step.
+                    # A paper venue takes a turn of its own after the previous step.
+                    await clock.wait_turn(clock.monotonic())
                 await clock.wait_turn(harness.start + at)
                 self._begin(index, repetition, background)
         await clock.wait_turn(harness.start + harness.scenario.until)

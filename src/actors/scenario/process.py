@@ -15,7 +15,7 @@ from actors.orders.errors import JournalError
 from actors.orders.journal import Journal
 from actors.orders.ledger import Changes
 from actors.runtime.runtime import Runtime
-from actors.scenario.format import Fault
+from actors.scenario.fault_kinds import Fault
 from actors.scenario.history import Fact, History, ProcessEnded
 from actors.scenario.scripted import Scripted
 from actors.scenario.transcript import Line

@@ -16,7 +16,8 @@ from actors.runtime.runtime import Bot
 from actors.scenario.audit import audit
 from actors.scenario.code import Code, FrozenRun, place_of, users_traceback
 from actors.scenario.expectations import mismatches
-from actors.scenario.format import Fault, Holds, Scenario
+from actors.scenario.fault_kinds import Fault
+from actors.scenario.format import Holds, Scenario
 from actors.scenario.harness import Harness, make_providers
 from actors.scenario.outcome import Failure, Outcome
 from actors.scenario.playing import Play

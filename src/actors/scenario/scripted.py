@@ -18,8 +18,9 @@ from actors.model.updates import BookRules, Numbering, Update
 from actors.providers.base import Provider, Traits
 from actors.providers.feed import Feed
 from actors.scenario.emitting import SCRIPTED_TYPES, Emitter
-from actors.scenario.format import MAX_STEPS, ProviderSpec, Table
+from actors.scenario.format import MAX_STEPS, ProviderSpec
 from actors.scenario.history import Fact, ProviderStarted
+from actors.scenario.steps import Table
 
 _NOT_STREAMS = {EventType.DEPTH_INTEGRITY, EventType.EXEC_REPORT}
 

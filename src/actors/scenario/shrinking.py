@@ -9,7 +9,8 @@ import attrs
 
 from actors.kernel.times import MILLISECOND
 from actors.scenario.emitting import stream_of
-from actors.scenario.format import ConsumerSpec, RestartSpec, Scenario, Step
+from actors.scenario.format import ConsumerSpec, Scenario
+from actors.scenario.steps import RestartSpec, Step
 
 T = TypeVar("T")
 

@@ -11,7 +11,8 @@ from actors.kernel.errors import InputError, unknown
 from actors.model.events import EventType
 from actors.model.fields import check_symbol
 from actors.model.orders import EXACT
-from actors.scenario.format import MarketSpec, Scenario, Step, Table
+from actors.scenario.format import MarketSpec, Scenario
+from actors.scenario.steps import Step, Table
 
 MAX_DEPTH = 1_000
 _TYPES = (EventType.BOOK_UPDATE, EventType.BOOK_SNAPSHOT, EventType.TRADE, EventType.BBO_QUOTE)

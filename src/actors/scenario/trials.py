@@ -10,8 +10,9 @@ import attrs
 from actors.kernel.errors import ActorsError, InputError, describe
 from actors.kernel.pool import ONE_RUN_AT_A_TIME, in_order
 from actors.scenario.code import FrozenRun
+from actors.scenario.fault_kinds import Fault
 from actors.scenario.faults import Moments, disturbed, faults_for, spelt_out
-from actors.scenario.format import Fault, Holds, Scenario
+from actors.scenario.format import Holds, Scenario
 from actors.scenario.outcome import Outcome
 from actors.scenario.runner import Runner
 

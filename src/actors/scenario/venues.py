@@ -19,10 +19,12 @@ from actors.model.money import Balance
 from actors.model.orders import Amendment, Order, OrderRequest
 from actors.providers.execution import Instruction, Link, Rate, Reply, Venue, VenueReport
 from actors.providers.paper import Paper, ScriptedVenue
-from actors.scenario.format import MAX_STEPS, Fault, ProviderSpec, Scenario, Trouble
+from actors.scenario.fault_kinds import Fault
+from actors.scenario.format import MAX_STEPS, ProviderSpec, Scenario
 from actors.scenario.history import Heard, Left
 from actors.scenario.network import NetworkPath
 from actors.scenario.process import Process
+from actors.scenario.steps import Trouble
 
 POLL_SECONDS = 30  # How often resting orders are asked about, where replies can be lost.
 _LOSES_REPLIES = ("requests", "replies", "disconnect", "venue_down")

@@ -42,9 +42,7 @@ class Log:
         self.waiting = 0  # Reads under way.
         self.ended_at: int | None = None  # When it read to the end, unless it had closed itself first.
         self.closed = self.closed_by_step = False
-        self.held: Event | None = (
-            None  # Taken when a stall began, and kept here so that a cancelled read loses nothing.
-        )
+        self.held: Event | None = None  # Taken as a stall began. It is kept here, so a cancelled read loses nothing.
 
     @property
     def read_everything(self) -> bool:

@@ -14,7 +14,8 @@ import attrs
 from actors.kernel.decimals import plain
 from actors.kernel.files import naming
 from actors.kernel.times import Duration, Timestamp, format_duration, format_time
-from actors.scenario.format import Scenario, Step, Table
+from actors.scenario.format import Scenario
+from actors.scenario.steps import Step, Table
 
 _SECTIONS = ("providers", "consumers", "steps", "expect")
 _BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")

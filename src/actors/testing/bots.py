@@ -12,8 +12,9 @@ from actors.kernel.errors import InputError, brief, unknown
 from actors.kernel.files import FilePath, parse_toml
 from actors.runtime.runtime import Bot
 from actors.scenario.exploring import Explorer
+from actors.scenario.fault_kinds import faults_named
 from actors.scenario.format import ConsumerSpec, Scenario
-from actors.scenario.loading import faults_named, load_scenario, scenario_from
+from actors.scenario.loading import load_scenario, scenario_from
 from actors.scenario.outcome import Outcome
 from actors.scenario.runner import Invariant, Runner
 from actors.scenario.writing import to_toml
@@ -69,7 +70,7 @@ def explore_bot(
 ) -> None:
     """`run_bot` under many seeds. The error holds the first failure, shrunk, as a scenario to give to `run_bot`.
 
-    `faults` replaces the scenario's own: `"all"`, or a list of kinds. With neither, only the schedule varies.
+    `faults` replaces the scenario's own: a kind or group, or a list of them. With neither, only the schedule varies.
     The bot is called once for each run, so it must keep no state between calls. The seeds can be spread over `jobs`
     processes or an `executor`, and the first failure is the same.
     """

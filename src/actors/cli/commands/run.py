@@ -22,8 +22,8 @@ from actors.kernel.files import naming
 from actors.kernel.times import SECOND, parse_duration
 from actors.scenario import Outcome, load_scenario
 from actors.scenario.exploring import Exploration, Explorer, Finding
-from actors.scenario.format import Fault, Scenario
-from actors.scenario.loading import faults_named
+from actors.scenario.fault_kinds import Fault, faults_named
+from actors.scenario.format import Scenario
 from actors.scenario.runner import Runner
 
 app = typer.Typer()

@@ -1,18 +1,12 @@
-"""Checks a finished run against the runtime's promises, and against what the providers and venues really did."""
+"""Checks the market data that each consumer read against what the providers really sent."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 
 from actors.model.books import BookSnapshot, BookUpdate, DepthChange
 from actors.model.events import Event, EventType
 from actors.model.payloads import Trade
 from actors.model.telemetry import TelemetryEvent, TelemetryType
 from actors.model.updates import Numbering, Renumbered, Update
-from actors.scenario.audit_guards import check_guards
-from actors.scenario.audit_order_types import check_order_types
-from actors.scenario.audit_orders import check_orders
-from actors.scenario.format import ConsumerSpec
-from actors.scenario.harness import Harness
 from actors.scenario.invariants import (
     InvariantError,
     NaiveBook,
@@ -22,36 +16,13 @@ from actors.scenario.invariants import (
 )
 from actors.scenario.invariants.books import check_top, followed_books, shown
 from actors.scenario.invariants.streams import is_whole_book, label, missing_trades
-from actors.scenario.outcome import Failure
 from actors.scenario.process import Process
 from actors.scenario.scripted import Recorded
 
 _Stream = tuple[str, str, EventType]
 
 
-def audit(harness: Harness) -> Iterator[Failure]:
-    """The first broken promise to each consumer, and then the first broken guard."""
-    auditors = [_Auditor(process) for process in harness.processes]
-    for consumer in harness.scenario.consumers:
-        try:
-            for auditor in auditors:
-                auditor.check(consumer)
-            check_orders(harness, consumer)
-            check_order_types(harness, consumer.id)
-        except InvariantError as error:
-            yield _failure(error, f"To consumer {consumer.id!r}, {error.detail}")
-    try:
-        check_guards(harness)
-    except InvariantError as error:
-        yield _failure(error, f"In this run, {error.detail}")
-
-
-def _failure(error: InvariantError, what: str) -> Failure:
-    detail = f"{what}. This is a bug in market-actors, not in your bot."
-    return Failure(f"the runtime broke its promise that {error.rule}", detail, ("promise", error.rule), error)
-
-
-class _Auditor:
+class MarketAudit:
     """Of one process's market data."""
 
     def __init__(self, process: Process) -> None:
@@ -67,14 +38,14 @@ class _Auditor:
         }
         self._renumbered = {stream for stream, sent in self._sent.items() if self._may_restart(stream, sent)}
 
-    def check(self, consumer: ConsumerSpec) -> None:
+    def check(self, consumer: str) -> None:
         events = [
-            each.item for each in self._process.lines if each.consumer == consumer.id and isinstance(each.item, Event)
+            each.item for each in self._process.lines if each.consumer == consumer and isinstance(each.item, Event)
         ]
         # A roll moves a consumer from one contract's numbers to another's.
         if not any(event.type is EventType.ROLL for event in events):
             check_ordering(event for event in events if self._is_judged(event))
-            self._check_trades(consumer.id, events)
+            self._check_trades(consumer, events)
         check_merges(events)
         self._check_books(events)
 
@@ -130,9 +101,8 @@ class _Auditor:
 
     def _venue_book(self, stream: _Stream) -> "_VenueBook | None":
         """None where the numbers do not say what the book was."""
-        if self._numbering(stream) is not Numbering.CONTIGUOUS or isinstance(
-            self._process.providers[stream[0]], Recorded
-        ):
+        provider = self._process.providers[stream[0]]
+        if self._numbering(stream) is not Numbering.CONTIGUOUS or isinstance(provider, Recorded):
             return None
         changes: dict[int, BookSnapshot | BookUpdate] = {}
         for update in self._sent.get(stream, ()):
@@ -140,11 +110,7 @@ class _Auditor:
                 return None
             if update.seq is not None and isinstance(payload := update.payload, BookSnapshot | BookUpdate):
                 first = changes.setdefault(update.seq, payload)
-                if (is_whole_book(first), first.bids, first.asks) != (
-                    is_whole_book(payload),
-                    payload.bids,
-                    payload.asks,
-                ):
+                if first is not payload and _effect(first) != _effect(payload):
                     return None
         return _VenueBook(changes) if changes else None
 
@@ -170,6 +136,10 @@ class _VenueBook:
         if (copy.bids, copy.asks) != (self._book.bids, self._book.asks):
             ours, theirs = ("; ".join(map(shown, book.ladders())) for book in (copy, self._book))
             raise InvariantError("a book is the venue's", f"after {label(event)} it has {ours}, not {theirs}")
+
+
+def _effect(change: BookSnapshot | BookUpdate) -> tuple[object, ...]:
+    return is_whole_book(change), change.bids, change.asks
 
 
 def _check_genuine(read: list[Event], sent: list[Update]) -> None:
