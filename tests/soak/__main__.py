@@ -42,11 +42,18 @@ def main():
     parser.add_argument(
         "minutes", nargs="?", type=float, default=15, help="15 by default; the events are in proportion"
     )
-    if not 1 <= (minutes := parser.parse_args().minutes) <= 24 * 60:
+    parser.add_argument(
+        "--retention", type=float, default=Plan().retention_seconds, help="seconds that finished orders are kept; 10"
+    )
+    options = parser.parse_args()
+    if not 1 <= (minutes := options.minutes) <= 24 * 60:
         parser.error("the minutes must be from 1 to 1440")
+    if not 1 <= options.retention <= 3600:
+        parser.error("the retention must be from 1 to 3600 seconds")
     confine_to_loopback()
     logging.getLogger("actors").setLevel(logging.ERROR)  # Gaps and shedding are the point here.
-    outcome = trio.run(soak, Plan(minutes * 60, round(Plan().events * minutes / 15)), show_sample)
+    plan = Plan(minutes * 60, round(Plan().events * minutes / 15), retention_seconds=options.retention)
+    outcome = trio.run(soak, plan, show_sample)
     failed = [f"FAILED: {failure}" for failure in failures(outcome)]
     print(*summary(outcome), *failed or ["every check holds"], sep="\n")
     sys.exit(bool(failed))

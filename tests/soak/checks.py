@@ -4,7 +4,6 @@ from statistics import median
 
 from tests.soak.exchange import BUSY
 
-BLOCKS_PER_ORDER = 25  # A finished order is remembered for an hour, so that its id cannot be used again.
 SPARE_BLOCKS = 4_000
 SPARE_PEAK = 0.1
 SPARE_TASKS = 4
@@ -27,10 +26,8 @@ def floor(samples):
 
 def check_levels(samples, spare_peak=SPARE_PEAK):
     middle, last = thirds(samples)
-    before, after = floor(middle), floor(last)
-    allowed = SPARE_BLOCKS + BLOCKS_PER_ORDER * (after.orders - before.orders)
-    if (growth := after.blocks - before.blocks) > allowed:
-        yield f"live allocations grew by {growth:,}, and {allowed:,} are allowed"
+    if (growth := floor(last).blocks - floor(middle).blocks) > SPARE_BLOCKS:
+        yield f"live allocations grew by {growth:,}, and {SPARE_BLOCKS:,} are allowed"
     if last[-1].peak_mib > middle[-1].peak_mib * (1 + spare_peak):
         yield f"peak memory grew from {middle[-1].peak_mib:.1f} to {last[-1].peak_mib:.1f} MiB"
     early, late = (median(sample.tasks for sample in part) for part in (middle, last))

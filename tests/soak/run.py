@@ -7,12 +7,14 @@ import subprocess
 import sys
 from collections import Counter
 from contextlib import asynccontextmanager
+from unittest.mock import patch
 
 import attrs
 import trio
 
 import actors
 from actors.kernel.backoff import Backoff
+from actors.kernel.times import nanoseconds
 from actors.providers import Binance, Paper
 from tests.soak.bots import Churn, Reader, open_trader
 from tests.soak.exchange import BUSY
@@ -31,8 +33,9 @@ class Plan:
     events: int = 10_000_000
     rate: int = 12_600  # Frames a second.
     drop_seconds: float = 20
-    order_seconds: float = 0.5
+    order_seconds: float = 0.1
     samples: int = 15
+    retention_seconds: float = 10  # Of finished orders. At the runtime's own hour, memory would rise for as long.
 
     @property
     def longest_seconds(self):
@@ -65,6 +68,15 @@ class Outcome:
 
 
 async def soak(plan, on_sample=lambda sample: None):
+    """The ledger keeps finished orders for a time, and the paper venue up to a number. It shortens both."""
+    with (
+        patch("actors.orders.ledger.ID_LIFETIME", nanoseconds(plan.retention_seconds)),
+        patch("actors.providers.paper.blotter.REMEMBERED_ORDERS", round(plan.retention_seconds / plan.order_seconds)),
+    ):
+        return await _soak(plan, on_sample)
+
+
+async def _soak(plan, on_sample):
     async with _open_exchange(plan) as exchange:
         addresses = await exchange.read_line()
         tasks_before = _task_count()
