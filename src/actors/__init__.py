@@ -169,5 +169,4 @@ __getattr__ = lazy_exports(
         "find_gaps": "market.series",
         "serve_metrics": "runtime.observing.prometheus",
     },
-    ("backtest", "bridge", "cluster", "scenario", "testing"),
 )

@@ -6,21 +6,14 @@ import sys
 import tempfile
 from statistics import median
 
+import trio
+
 from tests.benchmarks.support.results import in_turns, ratios, report
 from tests.benchmarks.support.sizes import TINY
+from tests.support.following import modules_to_follow_binance
 
 ROUNDS = 11
-CASES = {
-    "`import actors`, to `import cryptofeed`": ("import actors", "import cryptofeed"),
-    "All that following Binance imports, to cryptofeed's": (
-        # The last line is what the provider loads when it first connects.
-        "import actors; from actors.providers import Binance\n"
-        "import certifi, httpcore, httpx, actors.providers.network.transport.framing",
-        "from cryptofeed import FeedHandler; from cryptofeed.exchanges import Binance; import uvloop",
-    ),
-}
-if TINY:
-    CASES = {work: (ours, "import trio") for work, (ours, _) in CASES.items()}
+CRYPTOFEED_FOLLOWING = "from cryptofeed import FeedHandler; from cryptofeed.exchanges import Binance; import uvloop"
 LOADED_WHEN_USED = {"cattrs", "holidays", "httpx", "rapidfuzz", "rich", "typer", "websockets"}
 EXTRAS = {"coredis", "cryptography", "databento_dbn", "hypothesis", "prometheus_client", "psycopg"}
 _PROGRAM = """
@@ -39,11 +32,22 @@ def run(cache, statements):
     return float(seconds) * 1e3, {module.partition(".")[0] for module in modules}
 
 
+def cases():
+    """Following Binance counts each module that a real run loads. Ours go first, as they do in that run."""
+    modules = sorted(trio.run(modules_to_follow_binance), key=lambda name: not name.startswith("actors"))
+    following = f"for name in {modules}: __import__(name)"
+    for work, ours, theirs in [
+        ("`import actors`, to `import cryptofeed`", "import actors", "import cryptofeed"),
+        ("All that following Binance imports, to cryptofeed's", following, CRYPTOFEED_FOLLOWING),
+    ]:
+        yield work, (ours, "import trio" if TINY else theirs)
+
+
 def main():
     with tempfile.TemporaryDirectory() as cache:
         early = run(cache, "import actors")[1] & (LOADED_WHEN_USED | EXTRAS)
         assert not early, f"import actors loads {sorted(early)}"
-        for work, programs in CASES.items():
+        for work, programs in cases():
             for program in programs:
                 run(cache, program)  # Compiles it.
             ours, theirs = in_turns(lambda program: run(cache, program)[0], programs, ROUNDS).values()

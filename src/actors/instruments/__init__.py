@@ -81,5 +81,4 @@ __getattr__ = lazy_exports(
         "open_store": "stores.store",
         "read_catalog": "files",
     },
-    ("mitch",),
 )

@@ -6,11 +6,11 @@ from typing import Any, Self, TypeVar
 
 import attrs
 
+from actors import sessions
 from actors.instruments.definition import SymbolDefinition
 from actors.instruments.kinds import AssetClass
 from actors.instruments.names import venue_key, venue_name
 from actors.instruments.parts import ContractSpec, RateLimits, SymbolInfo, TradingSpecs, VenueConfig
-from actors.sessions import SessionSchedule
 
 T = TypeVar("T")
 
@@ -23,7 +23,7 @@ class SymbolDefaults:
     venue_config: VenueConfig | None = None
     trading_specs: TradingSpecs | None = None
     contract_spec: ContractSpec | None = None
-    session_schedule: SessionSchedule | None = None
+    session_schedule: "sessions.SessionSchedule | None" = None
 
 
 def _by_venue(venues: Mapping[str, SymbolDefaults]) -> dict[str, SymbolDefaults]:

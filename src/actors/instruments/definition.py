@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
+from actors import sessions
 from actors.instruments.continuous import ContinuousSpec, is_continuous, split_continuous
 from actors.instruments.kinds import AssetClass, InstrumentClass, SymbolStatus
 from actors.instruments.names import MAX_ID_LENGTH, check_name, venue_key, venue_name
@@ -14,14 +15,8 @@ from actors.instruments.parts import ContractSpec, ProviderSymbol, SymbolInfo, T
 from actors.kernel.decimals import DecimalLike, to_decimal
 from actors.kernel.errors import InputError
 from actors.kernel.times import Timestamp
-from actors.sessions import (
-    CalendarOverride,
-    CalendarOverrides,
-    MarketCalendar,
-    SessionSchedule,
-    schedule_for,
-    venue_schedule,
-)
+from actors.sessions.markets import has_hours
+from actors.sessions.overrides import CalendarOverride, CalendarOverrides
 
 if TYPE_CHECKING:
     from actors.instruments.mitch import AssetTable
@@ -75,11 +70,11 @@ class SymbolDefinition:
     venue_config: VenueConfig = attrs.field(default=VenueConfig())
     trading_specs: TradingSpecs = attrs.field(default=TradingSpecs())
     contract_spec: ContractSpec | None = None
-    session_schedule: SessionSchedule | None = None
+    session_schedule: "sessions.SessionSchedule | None" = None
     provider_mappings: Mapping[str, ProviderSymbol] = attrs.field(factory=dict, converter=_by_provider, hash=False)
     source: str | None = None
     ts_recv: Timestamp | None = None
-    calendar_override: MarketCalendar | None = attrs.field(default=None, repr=False)
+    calendar_override: "sessions.MarketCalendar | None" = attrs.field(default=None, repr=False)
 
     def __attrs_post_init__(self) -> None:
         check_name("symbol", self.raw_symbol)
@@ -194,17 +189,19 @@ class SymbolDefinition:
         return self.trading_specs.check_sessions is not False
 
     @cached_property
-    def schedule(self) -> SessionSchedule | None:
+    def schedule(self) -> "sessions.SessionSchedule | None":
         """The hours in force: its own or else its venue's, with holidays and overrides. None means always open."""
         venue, override = self.hours_venue, self.calendar_override
+        if not (self.session_schedule or override or has_hours(venue)):  # So that a crypto bot loads no calendars.
+            return None
         overrides = CalendarOverrides([CalendarOverride(venue, None, override)]) if override else None
-        return schedule_for(venue, self.session_schedule, *self.product_names, overrides=overrides)
+        return sessions.schedule_for(venue, self.session_schedule, *self.product_names, overrides=overrides)
 
     @property
     def hours_venue(self) -> str:
         """The venue whose hours and holidays it keeps: its MIC's if those are built in."""
         mic = self.venue_config.mic_code
-        return mic if mic and venue_schedule(mic) else self.venue
+        return mic if mic and has_hours(mic) else self.venue
 
     @property
     def product_names(self) -> tuple[str, ...]:

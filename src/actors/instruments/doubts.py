@@ -3,10 +3,10 @@
 import warnings
 from collections.abc import Iterable, Iterator
 
+from actors import sessions
 from actors.instruments.definition import SymbolDefinition
 from actors.instruments.kinds import AssetClass, InstrumentClass
 from actors.instruments.names import is_known_pair_venue
-from actors.sessions import venue_schedule
 from actors.sessions.products import goes_by_product, group_names, product_market
 
 _LISTED_ASSETS = (AssetClass.EQUITY, AssetClass.FUTURES, AssetClass.OPTIONS)
@@ -73,7 +73,7 @@ def _keeps_hours(definition: SymbolDefinition) -> bool:
 
 def _about_hours(definition: SymbolDefinition) -> Iterator[str]:
     venue = definition.hours_venue
-    if (schedule := venue_schedule(venue)) is None:
+    if (schedule := sessions.venue_schedule(venue)) is None:
         yield "no hours are known for {}, so it never closes; give it a session_schedule or a mic_code"
     elif (
         goes_by_product(venue)

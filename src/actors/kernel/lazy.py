@@ -1,6 +1,6 @@
 """Names whose modules load on first use, and objects that are made then."""
 
-import importlib
+import importlib.util
 import sys
 from collections.abc import Callable, Mapping
 from typing import Any, Generic, TypeVar
@@ -8,17 +8,20 @@ from typing import Any, Generic, TypeVar
 T = TypeVar("T")
 
 
-def lazy_exports(package: str, modules: Mapping[str, str], subpackages: tuple[str, ...] = ()) -> Callable[[str], Any]:
-    """Gives the package's `__getattr__`. `modules` says where each name lives, relative to the package."""
+def lazy_exports(package: str, modules: Mapping[str, str]) -> Callable[[str], Any]:
+    """Gives the package's `__getattr__`. `modules` says where each name lives, relative to the package.
+
+    The package's own modules load on first use too.
+    """
 
     def load(name: str) -> Any:
-        if name in subpackages:
+        if name in modules:
+            value = getattr(importlib.import_module(f"{package}.{modules[name]}"), name)
+            setattr(sys.modules[package], name, value)  # So that only the first use comes here.
+            return value
+        if name.isidentifier() and not name.startswith("_") and importlib.util.find_spec(f"{package}.{name}"):
             return importlib.import_module(f"{package}.{name}")
-        if name not in modules:
-            raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        value = getattr(importlib.import_module(f"{package}.{modules[name]}"), name)
-        setattr(sys.modules[package], name, value)  # So that only the first use comes here.
-        return value
+        raise AttributeError(f"module {package!r} has no attribute {name!r}")
 
     return load
 

@@ -6,11 +6,11 @@ from datetime import date, timedelta
 from itertools import takewhile
 from typing import NamedTuple
 
+from actors import sessions
 from actors.kernel.errors import InputError
 from actors.kernel.times import DAY, NEVER
 from actors.market.trading_days import utc_date, utc_midnight
 from actors.model.payloads import bar_size_name
-from actors.sessions import SessionSchedule
 
 _FIRST_MONDAY = 4 * DAY
 _LONGEST_CLOSURE = 400 * DAY
@@ -33,7 +33,7 @@ class BarGrid:
     Slots of whole days run from a regular open to a regular close, and weeks start on Monday.
     """
 
-    def __init__(self, length: int, schedule: SessionSchedule | None = None) -> None:
+    def __init__(self, length: int, schedule: "sessions.SessionSchedule | None" = None) -> None:
         if length <= 0:
             raise InputError("a bar's length must be above zero")
         self.length, self.schedule = length, schedule

@@ -6,12 +6,12 @@ from functools import reduce
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
+from actors import sessions
 from actors.kernel.errors import InputError
 from actors.kernel.times import DAY, format_time
 from actors.market.bars import EXACT, average_price, empty_bar
 from actors.market.grid import BarGrid, Slot
 from actors.model.payloads import Bar
-from actors.sessions import SessionSchedule
 
 
 class Gap(NamedTuple):
@@ -22,7 +22,9 @@ class Gap(NamedTuple):
     missing: int
 
 
-def find_gaps(bars: Sequence[Bar], schedule: SessionSchedule | None = None, *, length: int | None = None) -> list[Gap]:
+def find_gaps(
+    bars: Sequence[Bar], schedule: "sessions.SessionSchedule | None" = None, *, length: int | None = None
+) -> list[Gap]:
     """Where bars, oldest first, are missing from the regular hours. Nights, weekends and holidays are not gaps.
 
     Without a schedule the market never closes. `length` is in nanoseconds; by default the bars show it.

@@ -2,8 +2,8 @@
 
 from datetime import date, timedelta
 
+from actors import sessions
 from actors.kernel.times import DAY, NEVER
-from actors.sessions import SessionSchedule, TradingDay
 
 _EPOCH = date(1970, 1, 1)
 _LONGEST_CLOSURE = timedelta(days=21)
@@ -20,7 +20,7 @@ def utc_midnight(day: date) -> int:
 class TradingDays:
     """A market without a schedule never closes, and has days in UTC."""
 
-    def __init__(self, schedule: SessionSchedule | None) -> None:
+    def __init__(self, schedule: "sessions.SessionSchedule | None") -> None:
         self._schedule = schedule
         self._recent = (range(0), _EPOCH)
 
@@ -52,5 +52,5 @@ class TradingDays:
         earlier = self._days(day - _LONGEST_CLOSURE, day)
         return earlier[-1].open if earlier else utc_midnight(day)
 
-    def _days(self, first: date, last: date) -> list[TradingDay]:
+    def _days(self, first: date, last: date) -> "list[sessions.TradingDay]":
         return self._schedule.trading_days(first, last) if self._schedule else []

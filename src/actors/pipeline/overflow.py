@@ -4,15 +4,14 @@ from collections import Counter, OrderedDict
 from collections.abc import Callable, Hashable
 from itertools import count
 
-import attrs
+from msgspec import Struct
 
 from actors.model.events import Event, EventType
 from actors.model.payloads import Bar
 from actors.pipeline.folding import Fold, fold_key, fragments, start_fold
 
 
-@attrs.define
-class _Slot:
+class _Slot(Struct):
     fold: Fold
     folded: int = 0
 

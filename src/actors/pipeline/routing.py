@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterator
 from typing import NamedTuple
 
-import attrs
+from msgspec import Struct
 
 from actors.model.control import MergedSubscribe, Subscribe, Subscription
 from actors.model.events import BOOK_TYPES, EventType
@@ -39,8 +39,7 @@ NOTICES = (EventType.INTEGRITY, EventType.DEPTH_INTEGRITY)
 MERGEABLE = BOOK_TYPES | {*SOURCES, EventType.TRADE, EventType.BBO_QUOTE, EventType.TICKER, EventType.KLINE_SUMMARY}
 
 
-@attrs.frozen
-class Entry:
+class Entry(Struct, frozen=True):
     consumer_id: str
     symbol: str
     providers: tuple[str, ...]  # One, unless merged.

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Literal
 
 import attrs
+from msgspec import Struct
 
 from actors.kernel.mailbox import Bell
 from actors.kernel.times import NEVER, SECOND
@@ -27,8 +28,7 @@ class Request:
     types: tuple[EventType, ...] = ()
 
 
-@attrs.frozen
-class _Pace:
+class _Pace(Struct, frozen=True):
     """How often a book has needed a snapshot lately. A venue may ban a client that asks again and again."""
 
     in_a_row: int = 0

@@ -6,6 +6,7 @@ from typing import Any
 
 import attrs
 import trio
+from msgspec import Struct, field
 
 from actors.instruments import Registry, SymbolDefinition
 from actors.kernel.clock import Clock
@@ -27,10 +28,9 @@ _TYPE_OF: dict[type, EventType] = {payload: kind for kind, payload in PAYLOAD_OF
 _TYPE_OF[DepthChange] = EventType.BOOK_UPDATE
 
 
-@attrs.define
-class _Outage:
+class _Outage(Struct):
     reason: str | None = None  # While the provider is down.
-    unheard: set[str] = attrs.Factory(set)  # The symbols whose trades it interrupts.
+    unheard: set[str] = field(default_factory=set)  # The symbols whose trades it interrupts.
 
 
 @attrs.define(eq=False)

@@ -1,14 +1,20 @@
 """The session clock's logic: tells the symbols that share a schedule about each change in their market."""
 
+from __future__ import annotations
+
 from copy import copy
 from datetime import date
+from typing import TYPE_CHECKING
 
 from actors.kernel.errors import InputError, unknown
 from actors.kernel.times import NEVER
 from actors.model.sessions import MarketStatus, Session, SessionChange
-from actors.sessions.hours import TradingSession
-from actors.sessions.schedule import SessionSchedule, SessionState, timeline_of
-from actors.sessions.timeline import Span
+from actors.sessions.state import SessionState
+
+if TYPE_CHECKING:  # A market that never closes loads no calendars.
+    from actors.sessions.hours import TradingSession
+    from actors.sessions.schedule import SessionSchedule
+    from actors.sessions.timeline import Span
 
 Changes = list[tuple[str, Session]]
 
@@ -65,13 +71,13 @@ class SessionClock:
             return []
         return self._transition(ended, self._halts, now, on_time=before <= now)
 
-    def copy_for(self, symbol: str) -> "SessionClock":
+    def copy_for(self, symbol: str) -> SessionClock:
         """This clock as it stands, with one symbol, for another's `take_over`."""
         twin = copy(self)
         twin._halts = {symbol: self._halts.get(symbol)}
         return twin
 
-    def take_over(self, symbol: str, former: "SessionClock", now: int) -> Changes:
+    def take_over(self, symbol: str, former: SessionClock, now: int) -> Changes:
         """Adds a symbol whose schedule has changed, with its halt. Advance this clock first, and `former` after."""
         halt = self._halts[symbol] = former._halts.get(symbol) or self._halts.get(symbol)
         if _identity(former._running) == _identity(self._running):
@@ -127,7 +133,7 @@ class SessionClock:
 
     def _locate(self, now: int) -> tuple[Span | None, int]:
         """What is running, and when that changes."""
-        span = next(timeline_of(self.schedule).spans(now), None) if self.schedule else None
+        span = next(self.schedule._timeline.spans(now), None) if self.schedule else None
         if span is None:
             return None, NEVER
         return (span, span.end) if span.start <= now else (None, span.start)

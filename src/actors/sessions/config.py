@@ -10,7 +10,8 @@ import cattrs
 from actors.kernel.config import make_converter, structure
 from actors.kernel.errors import InputError
 from actors.sessions.calendar import MarketCalendar, texts_by_date, times_by_date
-from actors.sessions.overrides import CalendarOverride, check_venue, product_named
+from actors.sessions.override_names import check_venue, product_named
+from actors.sessions.overrides import CalendarOverride
 from actors.sessions.wall import parse_date, parse_time_of_day
 
 FILE_VERSION = 1

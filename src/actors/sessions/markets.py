@@ -51,3 +51,8 @@ def canonical_venue(venue: str) -> str:
     """The MIC of a built-in venue, by any of its names. Other names only become upper case."""
     name = unicodedata.normalize("NFKC", venue).strip().upper()
     return ALIASES.get(name, name)
+
+
+def has_hours(venue: str) -> bool:
+    """Whether its hours are built in."""
+    return canonical_venue(venue) in ZONES

@@ -7,7 +7,8 @@ from actors.kernel.files import FilePath, naming, read_toml
 from actors.kernel.tables import Row, read_table
 from actors.sessions.calendar import CalendarEntry, EntryType, MarketCalendar
 from actors.sessions.markets import canonical_venue
-from actors.sessions.overrides import CalendarOverride, CalendarOverrides, check_venue, product_named
+from actors.sessions.override_names import check_venue, product_named
+from actors.sessions.overrides import CalendarOverride, CalendarOverrides
 from actors.sessions.wall import parse_date, parse_time_of_day
 
 _REQUIRED = ("venue", "date", "type")

@@ -1,16 +1,13 @@
 """Users' corrections to calendars, per venue or per product."""
 
-import re
 import unicodedata
-import warnings
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from actors.kernel.errors import InputError, brief
-from actors.sessions.calendar import CalendarWarning, MarketCalendar
 from actors.sessions.markets import canonical_venue
 
-_EVERY_PRODUCT = ("ALL", "ALL PRODUCTS", "ANY", "EVERY", "DEFAULT", "NONE", "NULL", "NAN", "NA", "N/A")
+if TYPE_CHECKING:
+    from actors.sessions.calendar import MarketCalendar
 
 
 class CalendarOverride(NamedTuple):
@@ -18,7 +15,7 @@ class CalendarOverride(NamedTuple):
 
     venue: str
     product: str | None
-    calendar: MarketCalendar
+    calendar: "MarketCalendar"
 
 
 class CalendarOverrides:
@@ -31,7 +28,7 @@ class CalendarOverrides:
             earlier = self._calendars.get(key)
             self._calendars[key] = earlier.overridden_by(calendar) if earlier else calendar
 
-    def calendar_for(self, venue: str, *products: str) -> MarketCalendar | None:
+    def calendar_for(self, venue: str, *products: str) -> "MarketCalendar | None":
         """The venue's overrides, then each product's on top, or None if there are none."""
         combined = None
         for product in (None, *products):
@@ -50,23 +47,6 @@ class CalendarOverrides:
 
     def __repr__(self) -> str:
         return f"CalendarOverrides({list(self)!r})"
-
-
-def check_venue(venue: str) -> None:
-    """Any name may be a user's own venue, so only its form can be checked."""
-    if not venue.strip():
-        raise InputError("the venue is missing")
-    if not re.fullmatch(r"\w[\w -]*", canonical_venue(venue)):
-        raise InputError(f"{brief(venue)} is not a venue; write it like XNYS, and a symbol as the product")
-
-
-def product_named(product: str | None) -> str | None:
-    """None for the whole venue. `ALL` may be meant so, but it is a listed symbol too."""
-    word = (product or "").strip()
-    if word.upper() in _EVERY_PRODUCT:
-        message = f"the product {word!r} is taken as a symbol of that name; leave it empty to mean the whole venue"
-        warnings.warn(message, CalendarWarning, stacklevel=2)
-    return None if word in ("", "*", "-") else product
 
 
 def _key(venue: str, product: str | None) -> tuple[str, str | None]:

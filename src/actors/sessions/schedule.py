@@ -17,20 +17,12 @@ from actors.sessions.calendar import CalendarWarning, MarketCalendar
 from actors.sessions.days import doubt_about
 from actors.sessions.hours import MaintenanceWindow, SessionType, TradingSession
 from actors.sessions.special import SpecialDay
+from actors.sessions.state import SessionState
 from actors.sessions.timeline import REACH_DAYS, Span, Timeline
 from actors.sessions.wall import parse_zone_name, wall_clock
 
 _REACH = REACH_DAYS * DAY
 _YEARS = range(1678, 2262)  # Those whose every moment fits a timestamp.
-
-
-class SessionState(NamedTuple):
-    """`next_change` is when `status` next differs, or None if no change is scheduled."""
-
-    status: MarketStatus
-    current_session: TradingSession | None = None
-    next_change: int | None = None
-    reason: str | None = None
 
 
 class OpenPeriod(NamedTuple):
@@ -91,7 +83,7 @@ class SessionSchedule:
 
     @cached_property
     def _timeline(self) -> Timeline:
-        return timeline_of(self)
+        return _timeline_of(self)
 
     def state_at(self, time: int) -> SessionState:
         """The scheduled state at an instant. Halts are not scheduled: `SessionClock.state` knows those."""
@@ -167,7 +159,7 @@ class SessionSchedule:
 
 
 @lru_cache(maxsize=256)
-def timeline_of(schedule: SessionSchedule) -> Timeline:
+def _timeline_of(schedule: SessionSchedule) -> Timeline:
     """Equal schedules share their work, however many symbols spell them out."""
     sessions = schedule.regular_sessions + schedule.extended_sessions
     return Timeline(schedule.zone, sessions, schedule.maintenance_windows, schedule.calendar)

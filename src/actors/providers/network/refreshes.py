@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import attrs
-
 from actors.kernel.backoff import Backoff
 from actors.kernel.clock import Clock
 from actors.kernel.mailbox import Bell
@@ -15,14 +13,14 @@ _EVERY = HOUR
 _PACE = Backoff(first=1.0, longest=60.0, healthy_after=120.0)
 
 
-@attrs.define
 class Refreshes:
-    _clock: Clock
-    bell: Bell = attrs.field(factory=Bell, init=False)
-    deadline: int = attrs.field(default=NEVER, init=False)
-    _streamed: dict[str, Any] = attrs.field(factory=dict, init=False)
-    _in_a_row: int = attrs.field(default=0, init=False)
-    _last_at: int = attrs.field(default=-NEVER, init=False)
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self.bell = Bell()
+        self.deadline = NEVER
+        self._streamed: dict[str, Any] = {}
+        self._in_a_row = 0
+        self._last_at = -NEVER
 
     def loaded(self) -> None:
         self.deadline = min(self.deadline, self._clock.monotonic() + _EVERY)

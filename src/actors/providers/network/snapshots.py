@@ -2,20 +2,18 @@
 
 from random import Random
 
-import attrs
-
 from actors.kernel.backoff import Backoff
 from actors.kernel.times import NEVER, nanoseconds
 
 _RETRIES = Backoff(first=0.2, longest=30.0, healthy_after=60.0)
 
 
-@attrs.define
 class Snapshots:
-    random: Random
-    pending: dict[str, int] = attrs.field(factory=dict, init=False)  # When to try next; NEVER while we are trying.
-    _promised: set[str] = attrs.field(factory=set, init=False)
-    _tries: dict[str, tuple[int, int]] = attrs.field(factory=dict, init=False)  # How many in a row, and the last.
+    def __init__(self, random: Random) -> None:
+        self.random = random
+        self.pending: dict[str, int] = {}  # When to try next; NEVER while we are trying.
+        self._promised: set[str] = set()
+        self._tries: dict[str, tuple[int, int]] = {}  # How many in a row, and the last.
 
     @property
     def deadline(self) -> int:

@@ -9,6 +9,7 @@ from collections.abc import Hashable
 from msgspec import Struct
 from msgspec.structs import replace
 
+from actors import sessions
 from actors.instruments.matching import is_venue_bound
 from actors.instruments.spelling import spelling_key, without_venue
 from actors.kernel.mailbox import Mailbox
@@ -18,8 +19,8 @@ from actors.model.events import EventType
 from actors.model.sessions import MarketStatus, Session, SessionChange
 from actors.model.updates import Update
 from actors.runtime.services import Services
-from actors.sessions import SessionClock, SessionSchedule, SessionState
-from actors.sessions.clock import Changes, state_of
+from actors.sessions.clock import Changes, SessionClock, state_of
+from actors.sessions.state import SessionState
 
 MAILBOX_CAPACITY = 10_000
 
@@ -35,7 +36,7 @@ class _Message(Struct, frozen=True):
 class _Review(_Message, frozen=True):
     """The symbol's listener, schedule or venue's halt has changed. One waits at most, so its sender never has to."""
 
-    schedule: SessionSchedule | None  # As it was then, so that a change takes its place in line.
+    schedule: "sessions.SessionSchedule | None"  # As it was then, so that a change takes its place in line.
 
 
 class _Halt(_Message, frozen=True):
@@ -61,12 +62,12 @@ class SessionClocks:
         self.clock, self._registry = services.clock, services.registry
         self.listeners: dict[tuple[str, str], Mailbox[Update]] = {}  # Dispatchers, by provider and symbol.
         self.homes: dict[str, dict[str, _Actor]] = {}  # Of what is followed or was halted, by symbol and provider.
-        self.under_review: set[tuple[str, str, SessionSchedule | None]] = set()
-        self._actors: dict[SessionSchedule | None, _Actor] = {}
+        self.under_review: set[tuple[str, str, sessions.SessionSchedule | None]] = set()
+        self._actors: dict[sessions.SessionSchedule | None, _Actor] = {}
         self._halts: dict[str, dict[str, str]] = {}  # The venues' reasons, by symbol and provider.
         self._operator_halts: dict[tuple[str, str], str] = {}  # By provider and symbol. Neither kind lifts the other.
 
-    def schedule(self, provider: str, symbol: str) -> SessionSchedule | None:
+    def schedule(self, provider: str, symbol: str) -> "sessions.SessionSchedule | None":
         definition = self._registry.lookup(provider, symbol)
         return definition.schedule if definition else None
 
@@ -135,7 +136,7 @@ class SessionClocks:
     def settle_times(self) -> list[int]:
         return [0] if any(len(actor.mailbox) for actor in self._actors.values()) else []
 
-    def actor_for(self, schedule: SessionSchedule | None) -> "_Actor":
+    def actor_for(self, schedule: "sessions.SessionSchedule | None") -> "_Actor":
         if (actor := self._actors.get(schedule)) is None:
             actor = self._actors[schedule] = _Actor(self, schedule)
             name = f"session clock {len(self._actors)} ({schedule.timezone})" if schedule else "always open markets"
@@ -169,7 +170,7 @@ class SessionClocks:
 
 
 class _Actor:
-    def __init__(self, directory: SessionClocks, schedule: SessionSchedule | None) -> None:
+    def __init__(self, directory: SessionClocks, schedule: "sessions.SessionSchedule | None") -> None:
         self.mailbox = Mailbox[_Message](MAILBOX_CAPACITY)
         self._directory, self._clock = directory, directory.clock
         self._core = SessionClock(schedule, self._clock.now())

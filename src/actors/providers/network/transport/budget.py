@@ -3,8 +3,8 @@
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 
-import attrs
 import trio
+from msgspec import Struct, field
 
 from actors.kernel.clock import Clock
 from actors.kernel.times import nanoseconds
@@ -14,20 +14,18 @@ LONGEST_PAUSE = 3 * 86_400.0  # Binance's longest ban, in seconds.
 _MAX_USERS = 8  # Providers and venues that share one budget.
 
 
-@attrs.frozen
-class Limit:
+class Limit(Struct, frozen=True):
     """At most `amount` in any `seconds`."""
 
     amount: int
     seconds: float
 
 
-@attrs.define
-class _Window:
+class _Window(Struct):
     limit: Limit
-    spent: deque[tuple[int, int]] = attrs.Factory(deque)  # (when it stops counting, cost), soonest first.
+    spent: deque[tuple[int, int]] = field(default_factory=deque)  # (when it stops counting, cost), soonest first.
     total: int = 0
-    turn: trio.StrictFIFOLock = attrs.Factory(trio.StrictFIFOLock)
+    turn: trio.StrictFIFOLock = field(default_factory=trio.StrictFIFOLock)
 
     def room(self, now: int) -> int:
         while self.spent and self.spent[0][0] <= now:

@@ -137,6 +137,6 @@ def _seconds(retry_after: str | None, now: int) -> float | None:
 @cache
 def _default_tls() -> ssl.SSLContext:
     """certifi's roots, or those in SSL_CERT_FILE."""
-    import httpx
+    from actors.providers.network.transport.http_library import httpx
 
     return httpx.create_ssl_context()

@@ -59,7 +59,7 @@ class RestClient:
     ) -> None:
         from urllib.request import getproxies
 
-        import httpx
+        from actors.providers.network.transport.http_library import httpx
 
         logging.getLogger("httpx").addFilter(_hide_query)
         self.endpoint = endpoint
@@ -120,7 +120,7 @@ class RestClient:
         was sent; after any other `OutageError` the venue may have acted. `on_send` is called once there is a
         connection, before the first byte of the request; it can raise to keep the request from leaving.
         """
-        import httpx
+        from actors.providers.network.transport.http_library import httpx
 
         async def trace(step: str, _: object) -> None:
             if on_send and step == "http11.send_request_headers.started":
