@@ -33,6 +33,11 @@ def to_decimal(value: object, name: str = "value") -> Decimal:
     return number
 
 
+def optional_decimal(text: str) -> Decimal | None:
+    """Venues send empty text for a number that they lack."""
+    return to_decimal(text) if text else None
+
+
 def is_plain(value: object) -> bool:
     """A quick test for a Decimal that `to_decimal` would accept and that is not negative. Some that fail are fine."""
     return type(value) is Decimal and len(text := str(value)) <= _SHORT and text.replace(".", "", 1).isdecimal()

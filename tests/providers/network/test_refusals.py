@@ -140,3 +140,9 @@ def test_bad_options(name, options, message, monkeypatch):
     monkeypatch.delenv("APCA_API_KEY_ID", raising=False)
     with pytest.raises(ConfigurationError, match=message):
         live_provider(name, **options)
+
+
+@pytest.mark.parametrize("name", ["bybit", "kraken", "okx"])
+def test_candles_of_a_month_are_not_taken_for_a_minute(name):
+    with pytest.raises(actors.InputError, match="means months"):
+        live_provider(name, candles="1M")

@@ -17,6 +17,8 @@ from hypothesis import strategies as st
 from actors.kernel.clock import Clock
 from actors.kernel.errors import ActorsError, InputError, OutageError
 from actors.kernel.times import DAY, HOUR, MILLISECOND, MINUTE, SECOND, format_time, parse_duration, parse_time
+from actors.market.grid import BarGrid
+from actors.providers.network.dialect import BarRequest
 from actors.providers.network.transport.budget import RateBudget
 from actors.providers.network.transport.endpoint import Endpoint
 from actors.providers.network.transport.rest import RestClient
@@ -25,14 +27,7 @@ from actors.providers.venues.binance.history import binance_history
 from tests.support.bars import NYSE, T0, at, span
 
 
-def feed_at(now, schedule=None):
-    clock = Clock()
-    clock.now = lambda: now
-    registry = SimpleNamespace(lookup=lambda provider, symbol: SimpleNamespace(schedule=schedule))
-    return SimpleNamespace(name="venue", clock=clock, registry=registry)
-
-
-def fetch(fetcher, answer, length, count, now, schedule=None, **options):
+def fetch(fetcher, answer, length, count, now, schedule=None, notice=print, **options):
     """Gives the bars, and each request's path and query."""
     requests = []
 
@@ -48,14 +43,15 @@ def fetch(fetcher, answer, length, count, now, schedule=None, **options):
             pass
 
     async def ask(port):
-        feed = feed_at(now, schedule)
-        async with RestClient(Endpoint("venue", f"http://127.0.0.1:{port}", RateBudget(), feed.clock)) as rest:
-            return await fetcher(rest, "RAW", "OURS", length, count, feed, **options)
+        async with RestClient(Endpoint("venue", f"http://127.0.0.1:{port}", RateBudget(), Clock())) as rest:
+            return await fetcher(
+                BarRequest(rest, "RAW", "OURS", BarGrid(length, schedule), count, now, notice), **options
+            )
 
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         try:
-            return [event.payload for event in trio.run(ask, server.server_port)], requests
+            return trio.run(ask, server.server_port), requests
         finally:
             server.shutdown()
 
@@ -159,4 +155,5 @@ def test_a_damaged_answer_raises_only_our_own_errors(from_binance, data):
 
     with suppress(ActorsError):
         fetcher = binance_history if from_binance else alpaca_history
-        assert len(trio.run(fetcher, SimpleNamespace(get=get), "RAW", "OURS", MINUTE, 1, feed_at(T0))) <= 1
+        request = BarRequest(SimpleNamespace(get=get), "RAW", "OURS", BarGrid(MINUTE), 1, T0, print)
+        assert len(trio.run(fetcher, request)) <= 1

@@ -106,12 +106,7 @@ def test_other_lengths_are_combined_and_days_start_at_midnight_utc(server):
 
 def test_kraken_gives_only_whole_bars_and_says_that_it_keeps_no_more():
     notices, now = [], T0 // (7 * MINUTE) * (7 * MINUTE) + HOUR
-
-    async def history(rest, raw_symbol, symbol, length, count, feed):
-        feed.telemetry = type("Telemetry", (), {"emit": lambda *_, **said: notices.append(said["reason"])})()
-        return await HISTORIES[kraken](rest, raw_symbol, symbol, length, count, feed)
-
-    bars, requests = fetch(history, kraken(now), 7 * MINUTE, 500, now)
+    bars, requests = fetch(HISTORIES[kraken], kraken(now), 7 * MINUTE, 500, now, notice=notices.append)
     assert 100 <= len(bars) <= 103
     assert {bar.volume for bar in bars} == {2 * (bar.end - bar.start) // MINUTE for bar in bars}
     assert len(requests) == 1

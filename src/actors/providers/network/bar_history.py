@@ -11,10 +11,8 @@ from actors.kernel.errors import InputError, OutageError
 from actors.kernel.times import SECOND
 from actors.market.grid import BarGrid, Slot
 from actors.market.series import resample
-from actors.model.events import Event
 from actors.model.payloads import Bar, bar_size_name
-from actors.providers.feed import Feed
-from actors.providers.history import grid_for, historical_events
+from actors.providers.network.dialect import BarRequest
 
 MAX_PIECES = 500_000
 SETTLED_AFTER = 5 * SECOND  # Allows for a clock of ours that is ahead of the venue's.
@@ -28,10 +26,10 @@ class Pieces(NamedTuple):
     final_until: int
 
 
-async def last_bars(grid: BarGrid, count: int, now: int, fetch: Callable[[list[Slot]], Awaitable[Pieces]]) -> list[Bar]:
+async def last_bars(request: BarRequest, fetch: Callable[[list[Slot]], Awaitable[Pieces]]) -> list[Bar]:
     """`fetch` gets what the venue has in some slots."""
     bars: list[Bar] = []
-    end = now
+    grid, count, end = request.grid, request.count, request.now
     for widening in _WIDENINGS:
         if len(bars) >= count or not (slots := grid.last((count - len(bars)) * widening, end)):
             break
@@ -44,26 +42,22 @@ async def last_bars(grid: BarGrid, count: int, now: int, fetch: Callable[[list[S
 
 
 async def paged_history(
+    request: BarRequest,
     venue: str,
     lengths: Collection[int],
     page: int,
     fetch_page: Callable[[int, int, int], Awaitable[list[Bar]]],
-    symbol: str,
-    bar_length: int,
-    count: int,
-    feed: Feed,
     *,
     limits_range: bool = False,
-) -> list[Event]:
-    """`Provider.history`, for a venue that pages back in time.
+) -> list[Bar]:
+    """`Dialect.history`, for a venue that pages back in time.
 
     `fetch_page(length, start, end)` gives the newest `page` bars that begin from `start` and before `end`.
     A venue that `limits_range` is never asked about more time than a page covers.
     """
-    grid, now = grid_for(symbol, bar_length, feed), feed.clock.now()
 
     async def fetch(slots: list[Slot]) -> Pieces:
-        length = longest_piece(venue, lengths, slots, grid)
+        length = longest_piece(venue, lengths, slots, request.grid)
         start, end = slots[0].start, slots[-1].end + length  # One more, which proves that the one before has closed.
         bars: list[Bar] = []
         while end > start:
@@ -73,10 +67,10 @@ async def paged_history(
             bars += found
             oldest = min((bar.start for bar in found), default=end)
             end = oldest if len(found) >= page and since < oldest < end else since
-        final_until = max([now - SETTLED_AFTER, *(bar.start for bar in bars)])
+        final_until = max([request.now - SETTLED_AFTER, *(bar.start for bar in bars)])
         return Pieces(bars, min([final_until, *(bar.start for bar in bars if not bar.closed)]))
 
-    return historical_events(feed.name, symbol, await last_bars(grid, count, now, fetch), now)
+    return await last_bars(request, fetch)
 
 
 def longest_piece(venue: str, lengths: Iterable[int], slots: Sequence[Slot], grid: BarGrid) -> int:

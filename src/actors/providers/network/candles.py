@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from decimal import Decimal
 from operator import attrgetter
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 from msgspec.structs import replace
 
@@ -12,6 +12,8 @@ from actors.kernel.times import format_duration, to_bar_length
 from actors.model.events import EventType
 from actors.model.payloads import Bar
 from actors.model.updates import Update
+
+Name = TypeVar("Name")
 
 
 class Ohlcv(Protocol):
@@ -22,7 +24,7 @@ class Ohlcv(Protocol):
     volume: Decimal
 
 
-def candle_name(venue: str, length: float | str, names: Mapping[int, str]) -> str:
+def candle_name(venue: str, length: float | str, names: Mapping[int, Name]) -> Name:
     """The venue's name for the candles that a user asks for. `names` are by length."""
     if (name := names.get(to_bar_length(length))) is None:
         lengths = " ".join(map(format_duration, names))

@@ -1,22 +1,24 @@
 """What a venue must say about its protocol."""
 
+import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import attrs
 import msgspec
 
 from actors.instruments import SymbolDefinition
-from actors.kernel.errors import InputError, OutageError
-from actors.model.events import Event, EventType
-from actors.providers.decoder import DECODE_ERRORS, Decoder
-from actors.providers.feed import Feed
+from actors.kernel.errors import OutageError
+from actors.model.events import EventType
+from actors.model.payloads import Bar
+from actors.providers.decoder import Decoder
 from actors.providers.network.transport.budget import Limit
 from actors.providers.network.transport.rest import Response, RestClient
 from actors.providers.network.transport.websocket import WebSocket
 
-T = TypeVar("T")
+if TYPE_CHECKING:
+    from actors.market.grid import BarGrid
 
 
 class Stream(NamedTuple):
@@ -60,7 +62,21 @@ class Sources:
     listen: Callable[[Stream], Awaitable[Mapping[str, Any] | None]]  # Gives `Decoder.reference`, if it comes.
 
 
+class BarRequest(msgspec.Struct, frozen=True):
+    """For the last `count` bars on `grid` that have closed by `now`."""
+
+    rest: RestClient
+    raw_symbol: str
+    symbol: str
+    grid: "BarGrid"
+    count: int
+    now: int
+    notice: Callable[[str], None]
+
+
 class Dialect(ABC):
+    """Without `has_rest`, the server is not known to have a REST API, so it is asked for no listings or samples."""
+
     decoder: ClassVar[type[Decoder]]
     ws_url: ClassVar[str]
     rest_url: ClassVar[str]
@@ -68,12 +84,16 @@ class Dialect(ABC):
     symbols_per_connection: ClassVar[int]
     requests_per_connection: ClassVar[Limit | None] = None  # To subscribe or unsubscribe, where they are rationed.
     keepalive: ClassVar[float | None] = None  # Seconds between the probes that the venue wants even when busy.
-    max_request_bytes: ClassVar[int] = 16_000  # Longer `messages` are cut for it.
+    max_request_bytes: ClassVar[int] = 16_000  # A longer `message` is cut for it.
     free_symbols: ClassVar[int | None] = None  # Where a plan may allow no more. Its decoder must give `Confirmed`.
     opening: ClassVar[Sequence[str]] = ()  # Sent on every connection, after its first subscriptions.
     usage_header: ClassVar[str | None] = None
     fetches_snapshots: ClassVar[bool] = False  # By REST. Otherwise, subscribing anew brings one.
-    has_samples = False  # Whether `sample` can give any.
+    has_samples: ClassVar[bool] = False  # Whether `sample` can give any.
+    channels: Mapping[EventType, str]
+
+    def __init__(self, *, has_rest: bool = True) -> None:
+        self.has_rest, self._ids = has_rest, itertools.count(1)
 
     @abstractmethod
     async def listings(self, sources: Sources) -> Iterable[Listing] | None:
@@ -83,20 +103,24 @@ class Dialect(ABC):
         """
 
     @abstractmethod
-    def spell(self, symbol: str) -> str:
-        """The venue's name for a symbol by convention, for a server without reference data."""
-
-    @abstractmethod
-    def streams(self, raw_symbol: str, kind: EventType) -> Sequence[Stream]:
-        """The streams for events of this type. If there are several, one that names no symbol may be done without."""
-
-    @abstractmethod
-    def messages(self, subscribes: bool, streams: Sequence[Stream]) -> Iterator[Message]:
-        """The requests that subscribe to `streams`, or unsubscribe."""
+    def message(self, subscribes: bool, streams: Sequence[Stream]) -> Message:
+        """A request that subscribes, or unsubscribes, to as many of `streams` as can go together."""
 
     @abstractmethod
     def probe(self, streams: Sequence[Stream]) -> str:
         """A harmless request that the venue must answer, to tell a quiet connection from a dead one."""
+
+    @abstractmethod
+    async def history(self, request: BarRequest) -> list[Bar]:
+        """Oldest first. See `bar_history.py`."""
+
+    def spell(self, symbol: str) -> str:
+        """The venue's name for a symbol by convention, for a server without reference data."""
+        return symbol.upper()
+
+    def streams(self, raw_symbol: str, kind: EventType) -> Sequence[Stream]:
+        """The streams for events of this type. If there are several, one that names no symbol may be done without."""
+        return [Stream(self.channels[kind], raw_symbol)]
 
     def polls(self, raw_symbol: str, kind: EventType) -> Sequence[Poll]:
         """What events of this type need that no stream gives."""
@@ -137,33 +161,6 @@ class Dialect(ABC):
         """Whether a snapshot or a poll has failed in a way that asking again cannot change."""
         return False
 
-    async def history(
-        self, rest: RestClient, raw_symbol: str, symbol: str, bar_length: int, count: int, feed: Feed
-    ) -> Sequence[Event]:
-        """See `Provider.history`."""
-        raise InputError(f"provider {feed.name!r} has no history to backfill from")
-
     async def sample(self, rest: RestClient, streams: Sequence[Stream]) -> object:
         """Something by REST that cannot change without one of `streams` saying so, or None."""
         return None
-
-
-def encode(message: object) -> str:
-    return msgspec.json.encode(message).decode()
-
-
-def by_channel(streams: Sequence[Stream]) -> dict[str, list[Stream]]:
-    groups: dict[str, list[Stream]] = {}
-    for stream in streams:
-        groups.setdefault(stream.channel, []).append(stream)
-    return groups
-
-
-def read_answer(rest: RestClient, response: Response, shape: type[T]) -> T:
-    try:
-        return msgspec.json.decode(response.text, type=shape, strict=False)
-    except DECODE_ERRORS as error:
-        endpoint = rest.endpoint
-        raise OutageError(
-            f"the answer from {endpoint.host} is not {endpoint.venue}'s; check the URL: {error}"
-        ) from None

@@ -57,7 +57,7 @@ class Listings:
 
     async def _load(self) -> None:
         try:
-            listings = await self._dialect.listings(self._sources)
+            listings = await self._dialect.listings(self._sources) if self._dialect.has_rest else None
         except StatusError as error:
             if error.status != 404 or self.is_listed:
                 raise

@@ -18,7 +18,8 @@ from actors.model.updates import Update
 from actors.providers.base import Provider
 from actors.providers.captures.recorder import Recorder
 from actors.providers.feed import Feed
-from actors.providers.network.dialect import Dialect, Listing, Sources, Stream
+from actors.providers.history import grid_for, historical_events
+from actors.providers.network.dialect import BarRequest, Dialect, Listing, Sources, Stream
 from actors.providers.network.ingress import Ingress, Intercept
 from actors.providers.network.listings import Listings
 from actors.providers.network.polls import Polls
@@ -148,8 +149,10 @@ class LiveProvider(Provider):
 
     async def history(self, symbol: str, bar_length: int, count: int, feed: Feed) -> Sequence[Event]:
         listing = await self.listing(symbol)
+        grid, now = grid_for(symbol, bar_length, feed), feed.clock.now()
         async with self._open_rest() as rest:
-            return await self._dialect.history(rest, listing.raw_symbol, symbol, bar_length, count, feed)
+            request = BarRequest(rest, listing.raw_symbol, symbol, grid, count, now, self._ingress.notice)
+            return historical_events(feed.name, symbol, await self._dialect.history(request), now)
 
     async def run(self, feed: Feed) -> None:
         try:

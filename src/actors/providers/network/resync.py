@@ -32,7 +32,8 @@ class Resync:
             async with self._open_rest() as self._rest, trio.open_nursery() as nursery:
                 for _ in range(_FETCHES_AT_ONCE):
                     nursery.start_soon(self._fetch_in_turn, self._rest)
-        async with self._open_rest() if self._dialect.has_samples else nullcontext() as self._rest:
+        has_samples = self._dialect.has_samples and self._dialect.has_rest
+        async with self._open_rest() if has_samples else nullcontext() as self._rest:
             while True:
                 stream, connection = self._books[await self._next_due()]
                 connection.renew(stream)

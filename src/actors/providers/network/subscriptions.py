@@ -141,7 +141,7 @@ class Subscriptions:
     def _message(self, subscribes: bool, streams: Sequence[Stream]) -> Message:
         limit = self._dialect.max_request_bytes
         while True:
-            message = next(self._dialect.messages(subscribes, streams))
+            message = self._dialect.message(subscribes, streams)
             if (size := len(message.text.encode())) <= limit or len(message.streams) == 1:
                 return message
             streams = message.streams[: max(len(message.streams) * limit // size, 1)]

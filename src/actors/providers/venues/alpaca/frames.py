@@ -25,8 +25,7 @@ class Quote(Struct, tag_field="T", tag="q", gc=False):
     ask_size: Decimal = field(name="as")
 
 
-class MinuteBar(Struct, tag_field="T", tag="b", gc=False):
-    symbol: str = field(name="S")
+class Candle(Struct, gc=False):
     time: str = field(name="t")
     open: Decimal = field(name="o")
     high: Decimal = field(name="h")
@@ -35,6 +34,10 @@ class MinuteBar(Struct, tag_field="T", tag="b", gc=False):
     volume: Decimal = field(name="v")
     trade_count: int | None = field(name="n", default=None)
     vwap: Decimal | None = field(name="vw", default=None)
+
+
+class MinuteBar(Candle, tag_field="T", tag="b", kw_only=True, gc=False):
+    symbol: str = field(name="S")
 
 
 Data = Trade | Quote | MinuteBar

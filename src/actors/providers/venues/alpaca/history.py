@@ -1,6 +1,5 @@
 """Alpaca's paged stock bars."""
 
-from decimal import Decimal
 from zoneinfo import ZoneInfo
 
 import msgspec
@@ -8,12 +7,12 @@ import msgspec
 from actors.kernel.errors import OutageError
 from actors.kernel.times import DAY, HOUR, MINUTE, SECOND, format_time, parse_time, to_datetime
 from actors.market.grid import BarGrid, Slot
-from actors.model.events import Event
 from actors.model.payloads import Bar
-from actors.providers.feed import Feed
-from actors.providers.history import grid_for, historical_events
 from actors.providers.network.bar_history import MAX_PIECES, Pieces, last_bars, longest_piece, reading_answer
+from actors.providers.network.candles import to_bar
+from actors.providers.network.dialect import BarRequest
 from actors.providers.network.transport.rest import RestClient
+from actors.providers.venues.alpaca.frames import Candle
 
 _TIMEFRAMES = {MINUTE: "1Min", 5 * MINUTE: "5Min", 15 * MINUTE: "15Min", 30 * MINUTE: "30Min", HOUR: "1Hour"}
 _PAGE = 10_000
@@ -22,42 +21,21 @@ _PUBLISHED_AFTER = 15 * SECOND
 _SIP_EMBARGO = 15 * MINUTE + _PUBLISHED_AFTER  # Without a paid plan, asking for anything later is refused.
 
 
-class _Row(msgspec.Struct):
-    start: str = msgspec.field(name="t")
-    open: Decimal = msgspec.field(name="o")
-    high: Decimal = msgspec.field(name="h")
-    low: Decimal = msgspec.field(name="l")
-    close: Decimal = msgspec.field(name="c")
-    volume: Decimal = msgspec.field(name="v")
-    trade_count: int | None = msgspec.field(name="n", default=None)
-    vwap: Decimal | None = msgspec.field(name="vw", default=None)
-
-
 class _Page(msgspec.Struct):
-    bars: dict[str, list[_Row]] | None
+    bars: dict[str, list[Candle]] | None
     next_page_token: str | None = None
 
 
-async def alpaca_history(
-    rest: RestClient,
-    raw_symbol: str,
-    symbol: str,
-    bar_length: int,
-    count: int,
-    feed: Feed,
-    *,
-    data_feed: str = "iex",
-    adjustment: str = "raw",
-) -> list[Event]:
-    """`Provider.history`, for any whole number of minutes. Raw prices match the live ones."""
-    grid, delayed = grid_for(symbol, bar_length, feed), data_feed == "delayed_sip"
-    now = feed.clock.now() - (_SIP_EMBARGO if delayed else 0)
-    days = BarGrid(DAY, grid.schedule)
+async def alpaca_history(request: BarRequest, *, data_feed: str = "iex", adjustment: str = "raw") -> list[Bar]:
+    """For any whole number of minutes. Raw prices match the live ones."""
+    if delayed := data_feed == "delayed_sip":
+        request = msgspec.structs.replace(request, now=request.now - _SIP_EMBARGO)
+    grid, days = request.grid, BarGrid(DAY, request.grid.schedule)
 
     async def fetch(slots: list[Slot]) -> Pieces:
         length = DAY if grid.is_daily else longest_piece("Alpaca", _TIMEFRAMES, slots, grid)
         query: dict[str, str | int] = {
-            "symbols": raw_symbol,
+            "symbols": request.raw_symbol,
             "timeframe": _TIMEFRAMES.get(length, "1Day"),
             "start": format_time(slots[0].start - (DAY if grid.is_daily else 0)),  # Days are stamped before the open.
             "end": format_time(slots[-1].end - SECOND),
@@ -65,19 +43,19 @@ async def alpaca_history(
             "adjustment": adjustment,
             "feed": "sip" if delayed else data_feed,
         }
-        rows = await _all_pages(rest, raw_symbol, query)
+        rows = await _all_pages(request.rest, request.raw_symbol, query)
         with reading_answer("Alpaca"):
             bars = [_bar(row, slot, adjustment) for row in rows if (slot := _slot(row, length, days))]
         # Longer bars are summed from minutes on request, so only a minute is known to be whole once it is there.
         published = [bar.end for bar in bars[-1:] if length == MINUTE]
-        return Pieces(bars, max([now - _PUBLISHED_AFTER, *published]))
+        return Pieces(bars, max([request.now - _PUBLISHED_AFTER, *published]))
 
-    return historical_events(feed.name, symbol, await last_bars(grid, count, now, fetch), feed.clock.now())
+    return await last_bars(request, fetch)
 
 
-async def _all_pages(rest: RestClient, raw_symbol: str, query: dict[str, str | int]) -> list[_Row]:
+async def _all_pages(rest: RestClient, raw_symbol: str, query: dict[str, str | int]) -> list[Candle]:
     """A page may be short, or empty, and still not be the last."""
-    rows: list[_Row] = []
+    rows: list[Candle] = []
     tokens: list[str] = []
     while len(tokens) < _MAX_PAGES and len(rows) <= 4 * MAX_PIECES:
         answer = await rest.get("/v2/stocks/bars", query | {"page_token": tokens[-1]} if tokens else query)
@@ -92,12 +70,13 @@ async def _all_pages(rest: RestClient, raw_symbol: str, query: dict[str, str | i
     raise OutageError(f"Alpaca's pages of {raw_symbol} bars do not come to an end")
 
 
-def _slot(row: _Row, length: int, days: BarGrid) -> Slot | None:
-    start = parse_time(row.start)
+def _slot(row: Candle, length: int, days: BarGrid) -> Slot | None:
+    start = parse_time(row.time)
     if length == DAY:
         return days.slot_of_day(to_datetime(start).astimezone(ZoneInfo("America/New_York")).date())
     return Slot(start, start + length)
 
 
-def _bar(row: _Row, slot: Slot, adjustment: str) -> Bar:
-    return Bar(**msgspec.structs.asdict(row) | slot._asdict(), adjustment=adjustment)
+def _bar(row: Candle, slot: Slot, adjustment: str) -> Bar:
+    bar = to_bar(row, slot.start, slot.end - slot.start, closed=True, vwap=row.vwap, trades=row.trade_count)
+    return msgspec.structs.replace(bar, adjustment=adjustment)

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import ClassVar, Unpack
 from urllib.parse import urlsplit
@@ -11,15 +11,15 @@ import msgspec
 
 from actors.instruments import AssetClass, ProviderSymbol, SymbolDefinition, SymbolInfo, SymbolStatus
 from actors.kernel.errors import ConfigurationError, InputError, OutageError, unknown
-from actors.model.events import Event, EventType
+from actors.model.events import EventType
+from actors.model.payloads import Bar
 from actors.providers.decoder import DECODE_ERRORS
-from actors.providers.feed import Feed
-from actors.providers.network.dialect import Dialect, Listing, Message, Sources, Stream, by_channel, encode, read_answer
+from actors.providers.network.dialect import BarRequest, Dialect, Listing, Message, Sources, Stream
 from actors.providers.network.provider import LiveOptions, LiveProvider, has_rest
 from actors.providers.network.transport.budget import CONNECTS, MESSAGES, REQUESTS, Limit
 from actors.providers.network.transport.endpoint import check_url, with_path
-from actors.providers.network.transport.rest import RestClient
 from actors.providers.network.transport.websocket import WebSocket
+from actors.providers.network.wire import encode, read_answer
 from actors.providers.venues.alpaca import frames
 from actors.providers.venues.alpaca.decoder import AlpacaDecoder, failure, split_frame
 from actors.providers.venues.alpaca.history import alpaca_history
@@ -43,9 +43,10 @@ class AlpacaDialect(Dialect):
     symbols_per_connection = sys.maxsize  # Most plans allow just one connection.
     free_symbols = 30
 
-    def __init__(self, key: str, secret: str, feed: str, trading_url: str | None, adjustment: str = "raw") -> None:
-        self._adjustment = adjustment
-        self._key, self._secret, self._feed, self._trading_url = key, secret, feed, trading_url
+    def __init__(self, key: str, secret: str, feed: str, trading_url: str | None, adjustment: str) -> None:
+        super().__init__()
+        self._key, self._secret, self._feed = key, secret, feed
+        self._trading_url, self._adjustment = trading_url, adjustment
 
     async def listings(self, sources: Sources) -> Iterable[Listing] | None:
         if self._feed == "test":
@@ -56,9 +57,6 @@ class AlpacaDialect(Dialect):
             answer = await rest.get("/v2/assets", {"status": "active", "asset_class": "us_equity"})
         hours = schedule_for("XNYS")
         return (_listing(asset, hours) for asset in read_answer(rest, answer, list[frames.Asset]))
-
-    def spell(self, symbol: str) -> str:
-        return symbol.upper()
 
     def assume(self, symbol: str, raw_symbol: str) -> Listing:
         return _listing(frames.Asset(raw_symbol), schedule_for("XNYS"))
@@ -85,20 +83,18 @@ class AlpacaDialect(Dialect):
                     elif message.text == "authenticated":
                         return texts[number:]
 
-    def messages(self, subscribes: bool, streams: Sequence[Stream]) -> Iterator[Message]:
-        symbols = {channel: [each.raw_symbol for each in part] for channel, part in by_channel(streams).items()}
-        yield Message(encode({"action": "subscribe" if subscribes else "unsubscribe", **symbols}), streams)
+    def message(self, subscribes: bool, streams: Sequence[Stream]) -> Message:
+        symbols: dict[str, list[str]] = {}
+        for stream in streams:
+            symbols.setdefault(stream.channel, []).append(stream.raw_symbol)
+        return Message(encode({"action": "subscribe" if subscribes else "unsubscribe", **symbols}), streams)
 
-    async def history(
-        self, rest: RestClient, raw_symbol: str, symbol: str, bar_length: int, count: int, feed: Feed
-    ) -> Sequence[Event]:
-        return await alpaca_history(
-            rest, raw_symbol, symbol, bar_length, count, feed, data_feed=self._feed, adjustment=self._adjustment
-        )
+    async def history(self, request: BarRequest) -> list[Bar]:
+        return await alpaca_history(request, data_feed=self._feed, adjustment=self._adjustment)
 
     def probe(self, streams: Sequence[Stream]) -> str:
         """Subscribing again changes nothing, and is acknowledged."""
-        return next(self.messages(True, streams[:1])).text
+        return self.message(True, streams[:1]).text
 
 
 class Alpaca(LiveProvider):

@@ -1,7 +1,6 @@
 """Binance Spot and USD-M: what we send them."""
 
-import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import ClassVar, Literal, Unpack
 from urllib.parse import urlsplit
@@ -12,13 +11,14 @@ import msgspec
 from actors.instruments import ContractSpec, InstrumentClass, SymbolStatus, reference_pair
 from actors.kernel.errors import ConfigurationError, InputError, OutageError, unknown
 from actors.kernel.times import MILLISECOND
-from actors.model.events import Event, EventType
-from actors.providers.feed import Feed
-from actors.providers.network.dialect import Dialect, Listing, Message, Poll, Sources, Stream, encode, read_answer
+from actors.model.events import EventType
+from actors.model.payloads import Bar
+from actors.providers.network.dialect import BarRequest, Dialect, Listing, Message, Poll, Sources, Stream
 from actors.providers.network.provider import LiveOptions, LiveProvider
 from actors.providers.network.transport.budget import CONNECTS, MESSAGES, REQUESTS, Limit
 from actors.providers.network.transport.endpoint import StatusError, with_path
 from actors.providers.network.transport.rest import Response, RestClient
+from actors.providers.network.wire import encode, read_answer
 from actors.providers.venues.binance import frames
 from actors.providers.venues.binance.decoder import SpotDecoder, UsdmDecoder
 from actors.providers.venues.binance.history import binance_history
@@ -63,9 +63,10 @@ class SpotDialect(Dialect):
             raise ConfigurationError(unknown("trade stream", trades, ("trade", "aggTrade")))
         if candles not in _CANDLES.split():
             raise ConfigurationError(f"{name} has no candles of {candles!r}; choose from {_CANDLES}")
-        self._name, self._ids = name, itertools.count(1)
+        super().__init__()
+        self._name = name
         self._depths = [limit for limit in depths if limit <= depth]
-        self._channels = {
+        self.channels = {
             EventType.BOOK_UPDATE: _DEPTH,
             EventType.TRADE: trades,
             EventType.BBO_QUOTE: _QUOTES,
@@ -90,21 +91,17 @@ class SpotDialect(Dialect):
     def spell(self, symbol: str) -> str:
         return symbol.replace("-", "").upper()
 
-    def streams(self, raw_symbol: str, kind: EventType) -> Sequence[Stream]:
-        return [Stream(self._channels[kind], raw_symbol)]
-
     def socket_url(self, base: str, route: str) -> str:
         path = urlsplit(base).path
         if path.endswith(("/ws", "/stream")) or "/ws/" in path:
             return base
         return with_path(base, f"{route}/stream")
 
-    def messages(self, subscribes: bool, streams: Sequence[Stream]) -> Iterator[Message]:
-        for start in range(0, len(streams), _STREAMS_PER_MESSAGE):
-            part = streams[start : start + _STREAMS_PER_MESSAGE]
-            names = [f"{stream.raw_symbol.lower()}@{stream.channel}" for stream in part]
-            method, number = "SUBSCRIBE" if subscribes else "UNSUBSCRIBE", next(self._ids)
-            yield Message(encode({"method": method, "params": names, "id": number}), part, number)
+    def message(self, subscribes: bool, streams: Sequence[Stream]) -> Message:
+        part, number = streams[:_STREAMS_PER_MESSAGE], next(self._ids)
+        method = "SUBSCRIBE" if subscribes else "UNSUBSCRIBE"
+        names = [f"{each.raw_symbol.lower()}@{each.channel}" for each in part]
+        return Message(encode({"method": method, "params": names, "id": number}), part, number)
 
     def probe(self, streams: Sequence[Stream]) -> str:
         return encode({"method": "LIST_SUBSCRIPTIONS", "id": next(self._ids)})
@@ -120,11 +117,8 @@ class SpotDialect(Dialect):
     def refuses_for_good(self, error: OutageError) -> bool:
         return isinstance(error, StatusError) and error.status == 400 and "Invalid symbol" in str(error)
 
-    async def history(
-        self, rest: RestClient, raw_symbol: str, symbol: str, bar_length: int, count: int, feed: Feed
-    ) -> Sequence[Event]:
-        futures = self.instrument_class is InstrumentClass.PERPETUAL
-        return await binance_history(rest, raw_symbol, symbol, bar_length, count, feed, futures=futures)
+    async def history(self, request: BarRequest) -> list[Bar]:
+        return await binance_history(request, futures=self.instrument_class is InstrumentClass.PERPETUAL)
 
     async def sample(self, rest: RestClient, streams: Sequence[Stream]) -> object:
         if stream := next((each for each in streams if each.channel in (_DEPTH, _QUOTES)), None):
@@ -178,7 +172,7 @@ class UsdmDialect(SpotDialect):
     def streams(self, raw_symbol: str, kind: EventType) -> Sequence[Stream]:
         if kind is EventType.STATISTIC:
             return []
-        channel = _CONTRACT_CHANNELS.get(kind) or self._channels[kind]
+        channel = _CONTRACT_CHANNELS.get(kind) or self.channels[kind]
         return [Stream(channel, raw_symbol, "public" if channel in (_DEPTH, _QUOTES, "trade") else "market")]
 
     def polls(self, raw_symbol: str, kind: EventType) -> Sequence[Poll]:

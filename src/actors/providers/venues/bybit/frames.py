@@ -124,7 +124,6 @@ class Instrument(Struct, rename="camel"):
     symbol: str
     base_coin: str = ""
     quote_coin: str = ""
-    settle_coin: str = ""
     status: str = "Trading"
     contract_type: str = ""  # Empty on spot.
     delivery_time: str = ""

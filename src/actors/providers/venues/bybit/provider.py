@@ -1,7 +1,6 @@
 """Bybit spot and linear: what we send them."""
 
-import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import ClassVar, TypeVar, Unpack
 from urllib.parse import parse_qsl, urlsplit
 
@@ -11,16 +10,16 @@ from actors.kernel.decimals import to_decimal
 from actors.kernel.errors import ConfigurationError, OutageError, brief
 from actors.kernel.times import DAY, MILLISECOND, MINUTE
 from actors.market.bars import average_price
-from actors.model.events import Event, EventType
+from actors.model.events import EventType
 from actors.model.payloads import Bar
-from actors.providers.feed import Feed
 from actors.providers.network.bar_history import paged_history
 from actors.providers.network.candles import candle_name, to_bar
-from actors.providers.network.dialect import Dialect, Listing, Message, Sources, Stream, encode, read_answer
+from actors.providers.network.dialect import BarRequest, Dialect, Listing, Message, Sources, Stream
 from actors.providers.network.provider import LiveOptions, LiveProvider, has_rest
 from actors.providers.network.transport.budget import CONNECTS, MESSAGES, REQUESTS, Limit
 from actors.providers.network.transport.endpoint import with_path
 from actors.providers.network.transport.rest import RestClient
+from actors.providers.network.wire import encode, read_answer
 from actors.providers.venues.bybit import frames
 from actors.providers.venues.bybit.decoder import LIQUIDATIONS, QUOTES, TICKERS, TRADES, LinearDecoder, SpotDecoder
 from actors.providers.venues.bybit.listings import linear_raw_symbol, to_listing
@@ -41,15 +40,16 @@ class SpotDialect(Dialect):
     limits: ClassVar = {CONNECTS: Limit(225, 300), MESSAGES: Limit(10, 1), REQUESTS: Limit(250, 5)}
     symbols_per_connection = 100  # A connection's topics may have 21,000 characters, and a symbol's have up to 210.
     keepalive = 20.0
+    has_samples = True
     category = "spot"
     topics_per_message = 10
 
     def __init__(self, name: str, depth: int, candles: float | str, *, has_rest: bool) -> None:
         if depth not in _DEPTHS:
             raise ConfigurationError(f"{name} has no books of depth {depth!r}; choose from {list(_DEPTHS)}")
-        self._name, self._has_rest, self._ids = name, has_rest, itertools.count(1)
-        self.has_samples = has_rest
-        self._channels = {
+        super().__init__(has_rest=has_rest)
+        self._name = name
+        self.channels = {
             EventType.BOOK_UPDATE: f"orderbook.{depth}",
             EventType.TRADE: TRADES,
             EventType.BBO_QUOTE: QUOTES,
@@ -58,9 +58,7 @@ class SpotDialect(Dialect):
             **dict.fromkeys((EventType.TICKER, EventType.MARK_PRICE, EventType.FUNDING, EventType.STATISTIC), TICKERS),
         }
 
-    async def listings(self, sources: Sources) -> Iterable[Listing] | None:
-        if not self._has_rest:
-            return None
+    async def listings(self, sources: Sources) -> Iterable[Listing]:
         rows: list[frames.Instrument] = []
         query: dict[str, str | int] = {"limit": _PAGE}
         async with sources.open_rest(None) as rest:
@@ -73,10 +71,8 @@ class SpotDialect(Dialect):
         raise OutageError(f"{self._name}'s list of instruments does not end after {_MAX_LISTING_PAGES} pages")
 
     def listings_in(self, url: str, body: str) -> Iterable[Listing]:
-        address = urlsplit(url)
-        if not address.path.endswith("/instruments-info") or ("category", self.category) not in parse_qsl(
-            address.query
-        ):
+        _, _, path, query, _ = urlsplit(url)
+        if not path.endswith("/instruments-info") or ("category", self.category) not in parse_qsl(query):
             return ()
         page = msgspec.json.decode(body, type=frames.Answer[frames.Page[frames.Instrument]], strict=False).result
         return (to_listing(self._name, row) for row in page.rows)
@@ -84,32 +80,26 @@ class SpotDialect(Dialect):
     def spell(self, symbol: str) -> str:
         return symbol.replace("-", "").upper()
 
-    def streams(self, raw_symbol: str, kind: EventType) -> Sequence[Stream]:
-        return [Stream(self._channels[kind], raw_symbol)]
-
     def socket_url(self, base: str, route: str) -> str:
         return with_path(base, f"/v5/public/{self.category}")
 
-    def messages(self, subscribes: bool, streams: Sequence[Stream]) -> Iterator[Message]:
-        for start in range(0, len(streams), self.topics_per_message):
-            part, number = streams[start : start + self.topics_per_message], next(self._ids)
-            topics = [f"{stream.channel}.{stream.raw_symbol}" for stream in part]
-            request = {"op": "subscribe" if subscribes else "unsubscribe", "args": topics, "req_id": str(number)}
-            yield Message(encode(request), part, number)
+    def message(self, subscribes: bool, streams: Sequence[Stream]) -> Message:
+        part, number = streams[: self.topics_per_message], next(self._ids)
+        topics = [f"{stream.channel}.{stream.raw_symbol}" for stream in part]
+        request = {"op": "subscribe" if subscribes else "unsubscribe", "args": topics, "req_id": str(number)}
+        return Message(encode(request), part, number)
 
     def probe(self, streams: Sequence[Stream]) -> str:
         return encode({"op": "ping"})
 
-    async def history(
-        self, rest: RestClient, raw_symbol: str, symbol: str, bar_length: int, count: int, feed: Feed
-    ) -> Sequence[Event]:
+    async def history(self, request: BarRequest) -> list[Bar]:
         async def fetch(length: int, start: int, end: int) -> list[Bar]:
-            query: dict[str, str | int] = {"symbol": raw_symbol, "interval": _INTERVALS[length], "limit": _PAGE}
+            query: dict[str, str | int] = {"symbol": request.raw_symbol, "interval": _INTERVALS[length], "limit": _PAGE}
             query |= {"start": start // MILLISECOND, "end": end // MILLISECOND - 1}
-            page = await self._get(rest, "kline", query, frames.Answer[frames.Page[frames.PastCandle]])
+            page = await self._get(request.rest, "kline", query, frames.Answer[frames.Page[frames.PastCandle]])
             return [_past_bar(candle, length) for candle in page.rows]
 
-        return await paged_history("Bybit", _INTERVALS, _PAGE, fetch, symbol, bar_length, count, feed)
+        return await paged_history(request, "Bybit", _INTERVALS, _PAGE, fetch)
 
     async def sample(self, rest: RestClient, streams: Sequence[Stream]) -> object:
         books = (each for each in streams if each.channel.startswith("orderbook."))

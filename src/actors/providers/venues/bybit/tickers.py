@@ -3,7 +3,7 @@
 from decimal import Decimal
 from functools import lru_cache
 
-from actors.kernel.decimals import to_decimal
+from actors.kernel.decimals import optional_decimal
 from actors.kernel.times import HOUR, MILLISECOND, NEVER, SECOND
 from actors.model.derivatives import Funding, MarkPrice
 from actors.model.events import EventType
@@ -14,6 +14,7 @@ from actors.providers.venues.bybit import frames
 # A funding rate can stand still for hours, and one who joins a running ticker gets no snapshot from the venue.
 _RESTATE_AFTER = 5 * SECOND
 _TICKER = EventType.TICKER
+_number = lru_cache(maxsize=1024)(optional_decimal)  # A delta sends the prices again with each change of a size.
 
 
 class TickerState:
@@ -66,9 +67,3 @@ class TickerState:
 def _now(text: str | None, before: Decimal | None) -> Decimal | None:
     """A field that is left out has not changed, and an empty one has no value."""
     return before if text is None else _number(text)
-
-
-@lru_cache(maxsize=1024)
-def _number(text: str) -> Decimal | None:
-    """A delta sends the prices again with each change of a size."""
-    return to_decimal(text) if text else None

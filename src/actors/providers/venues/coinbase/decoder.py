@@ -4,12 +4,11 @@
 every book on that connection in doubt.
 """
 
-from decimal import Decimal
 from operator import itemgetter
 
 import msgspec
 
-from actors.kernel.decimals import to_decimal
+from actors.kernel.decimals import optional_decimal
 from actors.kernel.times import MINUTE, SECOND, parse_time
 from actors.model.books import BookSnapshot, BookUpdate, DepthIntegrity, DepthIntegrityKind
 from actors.model.events import BOOK_TYPES, EventType
@@ -125,13 +124,13 @@ class CoinbaseDecoder(Decoder):
         for each in (ticker for item in frame.events for ticker in item.tickers):
             if symbol := self.symbols.get(each.product_id):
                 ticker = Ticker(
-                    last_price=_number(each.price),
-                    bid_price=_number(each.best_bid) or None,
-                    ask_price=_number(each.best_ask) or None,
-                    volume_24h=_number(each.volume_24_h),
+                    last_price=optional_decimal(each.price),
+                    bid_price=optional_decimal(each.best_bid) or None,
+                    ask_price=optional_decimal(each.best_ask) or None,
+                    volume_24h=optional_decimal(each.volume_24_h),
                     timestamp=time,
-                    bid_size=_number(each.best_bid_quantity),
-                    ask_size=_number(each.best_ask_quantity),
+                    bid_size=optional_decimal(each.best_bid_quantity),
+                    ask_size=optional_decimal(each.best_ask_quantity),
                 )
                 out.append(Update(EventType.TICKER, symbol, ticker, ts))
 
@@ -141,7 +140,3 @@ class CoinbaseDecoder(Decoder):
             if symbol := self.symbols.get(each.product_id):
                 bars.setdefault(symbol, []).append(to_bar(each, int(each.start) * SECOND, _CANDLE_LENGTH, closed=False))
         self._candles.offer(bars, ts, out, is_snapshot=any(item.type == "snapshot" for item in frame.events))
-
-
-def _number(text: str) -> Decimal | None:
-    return to_decimal(text) if text else None

@@ -6,12 +6,10 @@ from urllib.parse import quote
 import msgspec
 
 from actors.kernel.times import DAY, HOUR, MINUTE, SECOND
-from actors.model.events import Event
 from actors.model.payloads import Bar
-from actors.providers.feed import Feed
 from actors.providers.network.bar_history import paged_history
 from actors.providers.network.candles import to_bar
-from actors.providers.network.transport.rest import RestClient
+from actors.providers.network.dialect import BarRequest
 
 _PAGE = 300  # A range of 350 candles or more is refused.
 _GRANULARITIES = {
@@ -39,19 +37,15 @@ class _Candles(msgspec.Struct):
     candles: list[_Candle]
 
 
-async def coinbase_history(
-    rest: RestClient, raw_symbol: str, symbol: str, bar_length: int, count: int, feed: Feed
-) -> list[Event]:
-    """`Provider.history`, for any whole number of minutes."""
-    path = f"/api/v3/brokerage/market/products/{quote(raw_symbol, safe='')}/candles"
+async def coinbase_history(request: BarRequest) -> list[Bar]:
+    """For any whole number of minutes."""
+    path = f"/api/v3/brokerage/market/products/{quote(request.raw_symbol, safe='')}/candles"
 
     async def fetch(length: int, start: int, end: int) -> list[Bar]:
-        answer = await rest.get(
+        answer = await request.rest.get(
             path, {"granularity": _GRANULARITIES[length], "start": start // SECOND, "end": end // SECOND - 1}
         )
         candles = msgspec.json.decode(answer.text, type=_Candles, strict=False).candles
         return [to_bar(candle, candle.start * SECOND, length, closed=True) for candle in candles]
 
-    return await paged_history(
-        "Coinbase", _GRANULARITIES, _PAGE, fetch, symbol, bar_length, count, feed, limits_range=True
-    )
+    return await paged_history(request, "Coinbase", _GRANULARITIES, _PAGE, fetch, limits_range=True)

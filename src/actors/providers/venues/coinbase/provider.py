@@ -1,6 +1,6 @@
 """Coinbase Advanced Trade: what we send it."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import ClassVar, Unpack
 
@@ -8,12 +8,12 @@ import msgspec
 
 from actors.instruments import SymbolStatus, reference_pair
 from actors.kernel.errors import InputError
-from actors.model.events import Event, EventType
-from actors.providers.feed import Feed
-from actors.providers.network.dialect import Dialect, Listing, Message, Sources, Stream, by_channel, encode, read_answer
+from actors.model.events import EventType
+from actors.model.payloads import Bar
+from actors.providers.network.dialect import BarRequest, Dialect, Listing, Message, Sources, Stream
 from actors.providers.network.provider import LiveOptions, LiveProvider, has_rest
 from actors.providers.network.transport.budget import CONNECTS, MESSAGES, REQUESTS, Limit
-from actors.providers.network.transport.rest import RestClient
+from actors.providers.network.wire import encode, read_answer
 from actors.providers.venues.coinbase import frames
 from actors.providers.venues.coinbase.decoder import CoinbaseDecoder
 from actors.providers.venues.coinbase.history import coinbase_history
@@ -32,15 +32,11 @@ class CoinbaseDialect(Dialect):
     ws_url = "wss://advanced-trade-ws.coinbase.com"
     rest_url = "https://api.coinbase.com"
     limits: ClassVar = {CONNECTS: Limit(7, 1), MESSAGES: Limit(7, 1), REQUESTS: Limit(5, 1)}
+    channels = _CHANNELS
     symbols_per_connection = 30
     opening = (encode({"type": "subscribe", "channel": "heartbeats"}),)  # Without them, a quiet connection is closed.
 
-    def __init__(self, *, has_rest: bool) -> None:
-        self._has_rest = has_rest
-
-    async def listings(self, sources: Sources) -> Iterable[Listing] | None:
-        if not self._has_rest:
-            return None
+    async def listings(self, sources: Sources) -> Iterable[Listing]:
         async with sources.open_rest(None) as rest:
             answer = await rest.get("/api/v3/brokerage/market/products")
         return map(_listing, read_answer(rest, answer, frames.Products).products)
@@ -50,21 +46,13 @@ class CoinbaseDialect(Dialect):
             return ()
         return map(_listing, msgspec.json.decode(body, type=frames.Products, strict=False).products)
 
-    def spell(self, symbol: str) -> str:
-        return symbol.upper()
+    def message(self, subscribes: bool, streams: Sequence[Stream]) -> Message:
+        part = [stream for stream in streams if stream.channel == streams[0].channel]
+        action, products = "subscribe" if subscribes else "unsubscribe", [each.raw_symbol for each in part]
+        return Message(encode({"type": action, "channel": part[0].channel, "product_ids": products}), part)
 
-    def streams(self, raw_symbol: str, kind: EventType) -> Sequence[Stream]:
-        return [Stream(_CHANNELS[kind], raw_symbol)]
-
-    def messages(self, subscribes: bool, streams: Sequence[Stream]) -> Iterator[Message]:
-        for channel, part in by_channel(streams).items():
-            action, products = "subscribe" if subscribes else "unsubscribe", [each.raw_symbol for each in part]
-            yield Message(encode({"type": action, "channel": channel, "product_ids": products}), part)
-
-    async def history(
-        self, rest: RestClient, raw_symbol: str, symbol: str, bar_length: int, count: int, feed: Feed
-    ) -> Sequence[Event]:
-        return await coinbase_history(rest, raw_symbol, symbol, bar_length, count, feed)
+    async def history(self, request: BarRequest) -> list[Bar]:
+        return await coinbase_history(request)
 
     def probe(self, streams: Sequence[Stream]) -> str:
         """Subscribing again changes nothing, and is acknowledged."""

@@ -7,14 +7,10 @@ import msgspec
 from actors.kernel.errors import OutageError, brief
 from actors.kernel.times import MINUTE, SECOND
 from actors.market.grid import Slot
-from actors.model.events import Event
 from actors.model.payloads import Bar, bar_size_name
-from actors.model.telemetry import TelemetryType
-from actors.providers.feed import Feed
-from actors.providers.history import grid_for, historical_events
 from actors.providers.network.bar_history import Pieces, last_bars, longest_piece, reading_answer
 from actors.providers.network.candles import to_bar
-from actors.providers.network.transport.rest import RestClient
+from actors.providers.network.dialect import BarRequest
 from actors.providers.venues.kraken.names import OLD_NAMES
 
 _KEPT = 720
@@ -37,32 +33,28 @@ class _Answer(msgspec.Struct):
     result: dict[str, list[_Candle] | int] = {}  # The candles under a third name for the pair, and `last`.
 
 
-async def kraken_history(
-    rest: RestClient, raw_symbol: str, symbol: str, bar_length: int, count: int, feed: Feed
-) -> list[Event]:
-    """`Provider.history`, for any whole number of minutes. A notice says when Kraken keeps too few."""
-    grid, now = grid_for(symbol, bar_length, feed), feed.clock.now()
-    pair = "".join(OLD_NAMES.get(name, name) for name in raw_symbol.split("/"))
+async def kraken_history(request: BarRequest) -> list[Bar]:
+    """For any whole number of minutes. A notice says when Kraken keeps too few."""
+    pair = "".join(OLD_NAMES.get(name, name) for name in request.raw_symbol.split("/"))
     fetched: dict[int, list[Bar]] = {}  # By length.
 
     async def fetch(slots: list[Slot]) -> Pieces:
-        length = longest_piece("Kraken", _LENGTHS, slots[-_KEPT:], grid)
+        length = longest_piece("Kraken", _LENGTHS, slots[-_KEPT:], request.grid)
         if length not in fetched:
-            answer = await rest.get("/0/public/OHLC", {"pair": pair, "interval": length // MINUTE})
+            answer = await request.rest.get("/0/public/OHLC", {"pair": pair, "interval": length // MINUTE})
             fetched[length] = _decode(answer.text, length)
         if not (candles := fetched[length]):
-            return Pieces([], now)
+            return Pieces([], request.now)
         first = candles[0].start
         if len(candles) >= _KEPT:  # A bar that began before the oldest candle would lack its start.
             first = next((slot.start for slot in slots if slot.start >= first), slots[-1].end)
         return Pieces([candle for candle in candles if candle.start >= first], candles[-1].start)  # The last is open.
 
-    bars = await last_bars(grid, count, now, fetch)
-    if len(bars) < count and (full := [length for length, candles in fetched.items() if len(candles) >= _KEPT]):
+    bars = await last_bars(request, fetch)
+    if len(bars) < request.count and (full := [length for length, candles in fetched.items() if len(candles) >= _KEPT]):
         kept = f"Kraken keeps only its last {_KEPT} candles of {bar_size_name(full[0])}"
-        reason = f"{symbol} has {len(bars)} of the {count} bars asked for: {kept}"
-        feed.telemetry.emit(TelemetryType.PROVIDER_NOTICE, provider=feed.name, reason=reason)
-    return historical_events(feed.name, symbol, bars, now)
+        request.notice(f"{request.symbol} has {len(bars)} of the {request.count} bars asked for: {kept}")
+    return bars
 
 
 def _decode(text: str, length: int) -> list[Bar]:

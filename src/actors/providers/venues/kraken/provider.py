@@ -1,7 +1,6 @@
 """Kraken: what we send it."""
 
-import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from typing import Any, ClassVar, Unpack
@@ -11,14 +10,15 @@ import msgspec
 from actors.instruments import SymbolStatus, reference_pair
 from actors.kernel.errors import ConfigurationError, InputError, OutageError
 from actors.kernel.limits import MAX_DECIMAL_EXPONENT
-from actors.kernel.times import MINUTE, format_duration, to_duration
-from actors.model.events import Event, EventType
-from actors.providers.feed import Feed
-from actors.providers.network.dialect import Dialect, Listing, Message, Sources, Stream, by_channel, encode, read_answer
+from actors.kernel.times import MINUTE
+from actors.model.events import EventType
+from actors.model.payloads import Bar
+from actors.providers.network.candles import candle_name
+from actors.providers.network.dialect import BarRequest, Dialect, Listing, Message, Sources, Stream
 from actors.providers.network.provider import LiveOptions, LiveProvider
 from actors.providers.network.transport.budget import CONNECTS, MESSAGES, REQUESTS, Limit
 from actors.providers.network.transport.endpoint import with_path
-from actors.providers.network.transport.rest import RestClient
+from actors.providers.network.wire import encode, read_answer
 from actors.providers.venues.kraken import frames
 from actors.providers.venues.kraken.books import DEPTHS
 from actors.providers.venues.kraken.decoder import KrakenDecoder
@@ -32,7 +32,7 @@ _CHANNELS = {
     EventType.TICKER: "ticker",
     EventType.KLINE_SUMMARY: "ohlc",
 }
-_CANDLE_MINUTES = (1, 5, 15, 30, 60, 240, 1440, 10080, 21600)
+_CANDLE_MINUTES = {minutes * MINUTE: minutes for minutes in (1, 5, 15, 30, 60, 240, 1440, 10080, 21600)}
 _STATUSES = {
     **dict.fromkeys(("online", "limit_only", "post_only", "reduce_only"), SymbolStatus.ACTIVE),
     "delisted": SymbolStatus.DELISTED,
@@ -44,20 +44,18 @@ class KrakenDialect(Dialect):
     ws_url = "wss://ws.kraken.com"
     rest_url = "https://api.kraken.com"
     limits: ClassVar = {CONNECTS: Limit(130, 600), MESSAGES: Limit(20, 1), REQUESTS: Limit(1, 1)}
+    channels = _CHANNELS
     symbols_per_connection = 200
 
     def __init__(self, depth: int, candles: float | str, *, prefers_rest: bool) -> None:
         if depth not in DEPTHS:
             raise ConfigurationError(f"kraken has no books of depth {depth!r}; choose from {list(DEPTHS)}")
-        minutes, rest = divmod(to_duration(candles), MINUTE)
-        if rest or minutes not in _CANDLE_MINUTES:
-            lengths = " ".join(format_duration(each * MINUTE) for each in _CANDLE_MINUTES)
-            raise ConfigurationError(f"kraken has no candles of {candles!r}; choose from {lengths}")
-        self._prefers_rest, self._ids = prefers_rest, itertools.count(1)
+        super().__init__()
+        self._prefers_rest = prefers_rest
         self._settings: dict[str, dict[str, Any]] = {
             "book": {"depth": depth},
             "ticker": {"event_trigger": "bbo"},
-            "ohlc": {"interval": minutes},
+            "ohlc": {"interval": candle_name(Kraken.name, candles, _CANDLE_MINUTES)},
         }
 
     async def listings(self, sources: Sources) -> Iterable[Listing] | None:
@@ -82,26 +80,22 @@ class KrakenDialect(Dialect):
     def spell(self, symbol: str) -> str:
         return symbol.upper().replace("-", "/")
 
-    def streams(self, raw_symbol: str, kind: EventType) -> Sequence[Stream]:
-        return [Stream(_CHANNELS[kind], raw_symbol)]
-
     def socket_url(self, base: str, route: str) -> str:
         return with_path(base, "/v2")
 
-    def messages(self, subscribes: bool, streams: Sequence[Stream]) -> Iterator[Message]:
-        for channel, part in by_channel(streams).items():
-            params: dict[str, Any] = {"channel": channel, **self._settings.get(channel, {})}
-            if channel != "instrument":
-                params["symbol"] = [each.raw_symbol for each in part]
-            if subscribes and channel == "trade":
-                params["snapshot"] = True  # The last 50, which fill a short outage.
-            method, number = "subscribe" if subscribes else "unsubscribe", next(self._ids)
-            yield Message(encode({"method": method, "params": params, "req_id": number}), part, number)
+    def message(self, subscribes: bool, streams: Sequence[Stream]) -> Message:
+        channel = streams[0].channel
+        part = [stream for stream in streams if stream.channel == channel]
+        params: dict[str, Any] = {"channel": channel, **self._settings.get(channel, {})}
+        if channel != "instrument":
+            params["symbol"] = [each.raw_symbol for each in part]
+        if subscribes and channel == "trade":
+            params["snapshot"] = True  # The last 50, which fill a short outage.
+        method, number = "subscribe" if subscribes else "unsubscribe", next(self._ids)
+        return Message(encode({"method": method, "params": params, "req_id": number}), part, number)
 
-    async def history(
-        self, rest: RestClient, raw_symbol: str, symbol: str, bar_length: int, count: int, feed: Feed
-    ) -> Sequence[Event]:
-        return await kraken_history(rest, raw_symbol, symbol, bar_length, count, feed)
+    async def history(self, request: BarRequest) -> list[Bar]:
+        return await kraken_history(request)
 
     def probe(self, streams: Sequence[Stream]) -> str:
         return encode({"method": "ping", "req_id": next(self._ids)})

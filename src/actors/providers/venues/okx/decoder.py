@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from actors.kernel.decimals import to_decimal
+from actors.kernel.decimals import optional_decimal, to_decimal
 from actors.kernel.times import MILLISECOND, NEVER
 from actors.model.derivatives import Funding, Liquidation, MarkPrice
 from actors.model.events import DERIVATIVE_TYPES, EventType
@@ -170,18 +170,22 @@ class OkxDecoder(Decoder):
         return [Update(kind, symbol, payload, ts) for payload in payloads]
 
 
-def _number(text: str) -> Decimal | None:
-    return to_decimal(text) if text else None
-
-
 def _quote(row: frames.Book) -> BboQuote:
     (bid, bid_size), (ask, ask_size) = (levels(side)[0] if side else _NO_LEVEL for side in (row.bids, row.asks))
     return BboQuote(bid, bid_size, ask, ask_size, row.ts * MILLISECOND)
 
 
 def _ticker(row: frames.Ticker) -> Ticker:
-    bid, ask, time = _number(row.bid_px) or None, _number(row.ask_px) or None, row.ts * MILLISECOND
-    return Ticker(_number(row.last), bid, ask, _number(row.volume), time, _number(row.bid_sz), _number(row.ask_sz))
+    bid, ask, time = optional_decimal(row.bid_px) or None, optional_decimal(row.ask_px) or None, row.ts * MILLISECOND
+    return Ticker(
+        optional_decimal(row.last),
+        bid,
+        ask,
+        optional_decimal(row.volume),
+        time,
+        optional_decimal(row.bid_sz),
+        optional_decimal(row.ask_sz),
+    )
 
 
 def _funding(row: frames.Funding) -> Funding:

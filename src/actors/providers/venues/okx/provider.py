@@ -1,7 +1,6 @@
 """OKX: what we send it."""
 
-import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import ClassVar, TypeVar, Unpack
 from urllib.parse import urlsplit
 
@@ -9,16 +8,16 @@ import msgspec
 
 from actors.kernel.errors import OutageError, brief
 from actors.kernel.times import MILLISECOND
-from actors.model.events import Event, EventType
+from actors.model.events import EventType
 from actors.model.payloads import Bar
-from actors.providers.feed import Feed
 from actors.providers.network.bar_history import paged_history
 from actors.providers.network.candles import candle_name
-from actors.providers.network.dialect import Dialect, Listing, Message, Sources, Stream, encode, read_answer
+from actors.providers.network.dialect import BarRequest, Dialect, Listing, Message, Sources, Stream
 from actors.providers.network.provider import LiveOptions, LiveProvider, has_rest
 from actors.providers.network.transport.budget import CONNECTS, MESSAGES, REQUESTS, Limit
 from actors.providers.network.transport.endpoint import with_path
 from actors.providers.network.transport.rest import RestClient
+from actors.providers.network.wire import encode, read_answer
 from actors.providers.venues.okx import frames
 from actors.providers.venues.okx.candles import INTERVALS, candle_bar
 from actors.providers.venues.okx.decoder import INDEX, INSTRUMENTS, LIQUIDATIONS, PING, OkxDecoder
@@ -48,15 +47,13 @@ class OkxDialect(Dialect):
     requests_per_connection = Limit(470, 3600)
     max_request_bytes = 60_000  # Of 64 KB.
     keepalive = 20.0  # A connection is closed after 30 s without data.
+    has_samples = True
 
     def __init__(self, candles: float | str, *, has_rest: bool) -> None:
+        super().__init__(has_rest=has_rest)
         self._candles = f"candle{candle_name(Okx.name, candles, INTERVALS)}"
-        self._has_rest, self._ids = has_rest, itertools.count(1)
-        self.has_samples = has_rest
 
-    async def listings(self, sources: Sources) -> Iterable[Listing] | None:
-        if not self._has_rest:
-            return None
+    async def listings(self, sources: Sources) -> Iterable[Listing]:
         rows: list[frames.Instrument] = []
         async with sources.open_rest(None) as rest:
             for kind in CLASSES:
@@ -75,9 +72,6 @@ class OkxDialect(Dialect):
     def listing_of(self, entry: frames.Instrument) -> Listing:
         return to_listing(entry)
 
-    def spell(self, symbol: str) -> str:
-        return symbol.upper()
-
     def streams(self, raw_symbol: str, kind: EventType) -> Sequence[Stream]:
         """An index, and the liquidations of a type of instrument, are each one stream for many symbols."""
         if kind is EventType.KLINE_SUMMARY:
@@ -90,23 +84,21 @@ class OkxDialect(Dialect):
     def socket_url(self, base: str, route: str) -> str:
         return with_path(base.removesuffix(f"/{_PUBLIC}").removesuffix(f"/{_BUSINESS}"), f"/ws/v5/{route}")
 
-    def messages(self, subscribes: bool, streams: Sequence[Stream]) -> Iterator[Message]:
+    def message(self, subscribes: bool, streams: Sequence[Stream]) -> Message:
         operation, number = "subscribe" if subscribes else "unsubscribe", next(self._ids)
-        yield Message(encode({"id": str(number), "op": operation, "args": list(map(_arg, streams))}), streams, number)
+        return Message(encode({"id": str(number), "op": operation, "args": list(map(_arg, streams))}), streams, number)
 
     def probe(self, streams: Sequence[Stream]) -> str:
         return PING
 
-    async def history(
-        self, rest: RestClient, raw_symbol: str, symbol: str, bar_length: int, count: int, feed: Feed
-    ) -> Sequence[Event]:
+    async def history(self, request: BarRequest) -> list[Bar]:
         async def fetch(length: int, start: int, end: int) -> list[Bar]:
-            query: dict[str, str | int] = {"instId": raw_symbol, "bar": INTERVALS[length], "limit": _PAGE}
+            query: dict[str, str | int] = {"instId": request.raw_symbol, "bar": INTERVALS[length], "limit": _PAGE}
             query |= {"before": start // MILLISECOND - 1, "after": end // MILLISECOND}  # It pages back in time.
-            rows = await _get(rest, "market/history-candles", query, frames.Answer[frames.Candle])
-            return [candle_bar(row, length, is_spot=instrument_type(raw_symbol) == "SPOT") for row in rows]
+            rows = await _get(request.rest, "market/history-candles", query, frames.Answer[frames.Candle])
+            return [candle_bar(row, length, is_spot=instrument_type(request.raw_symbol) == "SPOT") for row in rows]
 
-        return await paged_history("OKX", INTERVALS, _PAGE, fetch, symbol, bar_length, count, feed)
+        return await paged_history(request, "OKX", INTERVALS, _PAGE, fetch)
 
     async def sample(self, rest: RestClient, streams: Sequence[Stream]) -> object:
         books = (each for each in streams if each.channel in ("books", "bbo-tbt"))
