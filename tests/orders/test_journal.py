@@ -91,10 +91,7 @@ async def test_memory_holds_nothing_of_delivered_orders_after_an_hour(autojump_c
         runtime.venue.reply("unread", "CANCELLED")
         await trio.sleep(3601)
         await place(bot, "new")
-        rows = [
-            database(runtime).execute(f"SELECT count(*) FROM {name}").fetchone()[0] for name in ("orders", "reports")
-        ]
-        assert (rows, len(runtime._engine.ledger.orders)) == ([1, 1], 1)
+        assert (len(runtime._engine._journal.reports("bot", 0, 9)), len(runtime._engine.ledger.orders)) == (1, 1)
         assert await history(bot) == [("CANCELLED", 0)]
 
 
@@ -229,7 +226,7 @@ def test_an_order_whose_submit_is_interrupted_is_not_sent(path):
     assert done.stdout == "CANCELLED []\n", done.stderr
 
 
-def test_the_name_that_sqlite_uses_for_memory_makes_no_file(tmp_path, monkeypatch):
+async def test_the_name_that_sqlite_uses_for_memory_makes_no_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    with closing(Journal(":memory:")) as journal:
-        assert (journal.on_disk, list(tmp_path.iterdir())) == (False, [])
+    async with trading(journal=":memory:") as (runtime, _):
+        assert (runtime._engine.is_durable, list(tmp_path.iterdir())) == (False, [])

@@ -14,7 +14,8 @@ from actors.kernel.simulation import DEFAULT_START, simulate
 from actors.kernel.times import SECOND
 from actors.orders.journal import Journal
 from actors.orders.ledger import Ledger
-from actors.orders.tracker import Timing, Tracker
+from actors.orders.tracker import Tracker
+from actors.orders.watches import Timing
 from actors.providers.execution import Reply, VenueReport
 from actors.providers.paper import Paper
 from actors.providers.paper.exchange import Exchange

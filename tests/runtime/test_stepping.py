@@ -21,6 +21,7 @@ from actors.pipeline.dispatcher import Dispatcher
 from actors.pipeline.gate import Gate
 from actors.pipeline.merger import Merger
 from actors.providers import Paper, Replay
+from actors.runtime.trading.order_dispatcher import OrderDispatcher
 from tests.bridge.helpers import run, together
 from tests.support.captures import depth_row, frame, market_rows, snapshot_row, trade_row, write_capture
 
@@ -48,6 +49,8 @@ def through_the_scheduler():
         patch.setattr(Dispatcher, "is_idle", False)
         patch.setattr(Merger, "_take_turn", lambda *_: False)
         patch.setattr(ReplayClock, "move_on_for", lambda *_: None)
+        patch.setattr(ReplayClock, "call_in_turn", lambda *_: False)
+        patch.setattr(OrderDispatcher, "_can_lend_turn", False)
         yield
 
 

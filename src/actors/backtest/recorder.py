@@ -1,6 +1,5 @@
 """Keeps what a runtime does with a bot's orders, which its journal in memory soon forgets."""
 
-from collections import Counter
 from collections.abc import Callable
 from decimal import Decimal
 
@@ -8,7 +7,6 @@ from actors.backtest.bar_gaps import BarGaps
 from actors.backtest.valuation import Place, Valuation
 from actors.model.events import EventType
 from actors.model.orders import ExecReport, Order
-from actors.model.telemetry import TelemetryEvent, TelemetryType
 from actors.orders.currencies import currencies_of
 from actors.orders.ledger import Changes
 from actors.orders.positions import Position
@@ -27,7 +25,7 @@ class Recorder:
         self.orders: dict[str, Order] = {}
         self.fills: list[Fill] = []
         self.positions: list[Position] = []  # At the last marks, once it has finished.
-        self.refusals = Counter[str]()
+        self.refusals = runtime._engine.refusals
         self.bar_gaps: list[BarGaps] = []
         self.valuation = Valuation(runtime.clock.now, self._chart_prices)
         self._marks: dict[str, Callable[[str], Decimal | None]] = {}
@@ -41,14 +39,13 @@ class Recorder:
             if EventType.HISTORICAL_BAR in source.traits.types:
                 self.bar_gaps.append(gaps := BarGaps(name, runtime.registry))
                 prices.taps.append(gaps.on_batch)
-        runtime._engine.taps.append(self._on_saved)
-        runtime._services.telemetry.taps.append(self._on_telemetry)
+        runtime._engine.dispatcher.taps.append(self._on_saved)
 
     def finish(self) -> None:
         """Call it before the runtime stops, while it still has its marks."""
         engine = self.runtime._engine
         self.positions = engine.portfolio.positions(BOT_ID)
-        engine.taps.remove(self._on_saved)
+        engine.dispatcher.taps.remove(self._on_saved)
         self._on_saved(engine.ledger.unsaved)
         self.valuation.finish()
 
@@ -66,10 +63,6 @@ class Recorder:
             self.valuation.book(position)
             if len(self._charted) < 2 * _MAX_CHARTED:
                 self._charted[position.provider, position.symbol] = None
-
-    def _on_telemetry(self, event: TelemetryEvent) -> None:
-        if event.type is TelemetryType.ORDER_REFUSED:
-            self.refusals[event.metadata["kind"]] += 1
 
     def _chart_prices(self) -> dict[Place, Decimal]:
         self._on_sample()

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from actors.instruments.mitch import AssetTable
 
 _MAX_ID_DIGITS = 20
+_MAX_LOOKUPS_KEPT = 10_000
 
 
 class Registry:
@@ -45,6 +46,7 @@ class Registry:
         self._bare: set[int] = set()  # Those that `register` added, which are spot unless something says otherwise.
         self._roll_rules: dict[int, ContinuousSpec] = {}  # By symbol id.
         self._request_limits: dict[str, RateLimits] = {}  # By provider, until the next change.
+        self._lookups: dict[tuple[str, str], SymbolDefinition | None] = {}  # By provider and symbol, likewise.
         self._doubts = Doubts()
         self._real_venues = {venue_key(each.source) for each in catalog.symbols if each.source}
         self._tickers: tuple[AssetTable | None, dict[int | None, list[SymbolDefinition]]] | None = None
@@ -117,6 +119,7 @@ class Registry:
         """Says that a provider is a real venue, so that `lookup` never gives it another venue's pair."""
         with self._lock:
             self._real_venues.add(venue_key(provider))
+            self._lookups.clear()
 
     # Finding
 
@@ -134,6 +137,8 @@ class Registry:
         """By id (`AAPL.NYSE`), any symbol, ISIN, FIGI, instrument id, parent (`ES.FUT`) or MITCH id, in any case."""
         name = name.strip()
         with self._lock:
+            if not self._definitions:
+                return []
             if symbol_id := self.symbol_id(name):
                 return [self._definitions[symbol_id - 1]]
             symbol, _, venue = name.rpartition(".")
@@ -193,8 +198,15 @@ class Registry:
         One mapped to the provider comes first, then one on the venue of that name, then any of that symbol.
         A real venue never gets the pair of another.
         """
+        try:
+            return self._lookups[provider, symbol]
+        except KeyError:
+            pass
         with self._lock:
-            return self._choose(provider, symbol, self._named(symbol))
+            if len(self._lookups) >= _MAX_LOOKUPS_KEPT:
+                self._lookups.clear()
+            found = self._lookups[provider, symbol] = self._choose(provider, symbol, self._named(symbol))
+            return found
 
     def to_provider(self, provider: str, symbol: str) -> str | None:
         """The provider's raw symbol for an event symbol. None leaves the spelling to the provider."""
@@ -346,6 +358,7 @@ class Registry:
         self._index.move(symbol_id, old, new)
         self._tickers = None
         self._request_limits.clear()
+        self._lookups.clear()
         self._roll_rules.pop(symbol_id, None)
         if new.contract_spec and (rule := new.continuous_spec):
             self._roll_rules[symbol_id] = rule

@@ -147,6 +147,14 @@ class Clock:
             with self.alarm(deadline, wall=wall):
                 await bell.wait()
 
+    def move_alarm(self, bell: Bell, deadline: int = NEVER, *, wall: int = NEVER, name: str = "") -> None:
+        """Gives new deadlines to an actor that is in `wait`. On any clock but a replay's, it wakes to set its own."""
+        bell.ring()
+
+    def call_in_turn(self, work: Callable[[], None]) -> bool:
+        """Has `work` called when a `wait_turn` for now would return, with no task woken. Only a replay's agrees."""
+        return False
+
     async def wait_turn(self, deadline: int, stand_in: StandIn | None = None) -> None:
         """For sources: waits for the monotonic `deadline`, and on a virtual clock until all due by it has been done.
 

@@ -60,6 +60,7 @@ class ReplayClock(Clock):
         super().__init__(seed)
         self._now = start
         self._timers: list[_Entry] = []  # In order.
+        self._alarms: dict[Bell, _Timer] = {}  # Of the actors that are in `wait`.
         self._order = count()
         self._readers: list[Reader] = []
         self._waiters: list[Task | None] = []  # None is a time-out, inside which a task may still be working.
@@ -105,16 +106,27 @@ class ReplayClock(Clock):
 
     async def wait(self, bell: Bell, deadline: int = NEVER, *, wall: int = NEVER, name: str = "") -> None:
         """The alarm rings the bell, which costs far less than cancelling the wait."""
-        if (deadline := min(deadline, wall)) <= self._now:
-            bell.ring()
-        if not self._now < deadline < NEVER:
-            await bell.wait()
-            return
-        timer = self._set(deadline, _ALARM, _Timer(bell.ring), drives=False, name=name)
+        self.move_alarm(bell, deadline, wall=wall, name=name)
         try:
             await bell.wait()
         finally:
+            self.move_alarm(bell)
+
+    def move_alarm(self, bell: Bell, deadline: int = NEVER, *, wall: int = NEVER, name: str = "") -> None:
+        if timer := self._alarms.pop(bell, None):
             self._unset(timer, drives=False)
+        if (deadline := min(deadline, wall)) <= self._now:
+            bell.ring()
+        elif deadline < NEVER:
+            self._alarms[bell] = self._set(deadline, _ALARM, _Timer(bell.ring), drives=False, name=name)
+
+    def call_in_turn(self, work: Callable[[], None]) -> bool:
+        def fire() -> None:
+            self._drivers -= 1
+            work()
+
+        self._set(self._now, _TURN, _Timer(fire, lambda: None), drives=True)
+        return True
 
     def waiting(self) -> AbstractContextManager[None]:
         return self._waiter(trio.lowlevel.current_task())
@@ -153,8 +165,7 @@ class ReplayClock(Clock):
                 return
         timers = self._timers
         while timers and timers[0][-1].stand_in:
-            self._context.run(self._advance)
-            if events or self.runnable:
+            if not self._context.run(self._advance) or events or self.runnable:
                 return
 
     async def run(self) -> None:
@@ -195,9 +206,12 @@ class ReplayClock(Clock):
         if deadline > self._now:
             self._now = deadline
         if timer.stand_in is not None:
+            number = next(
+                self._order
+            )  # So that the rest of this instant's rows go before the turns that these ask for.
             try:
                 if (following := timer.stand_in()) is not None:
-                    timer.entry = (following, rank, name, next(self._order), timer)
+                    timer.entry = (following, rank, name, number, timer)
                     insort(self._timers, timer.entry)
                     return True
             except BaseException as error:  # It is the source's, whichever task this is.

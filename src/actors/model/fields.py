@@ -22,14 +22,12 @@ def settle_decimals(
     struct: Struct, *, signed: str = "", unsigned: str = "", positive: str = "", optional: str = ""
 ) -> None:
     """Makes the named fields checked Decimals, from text or whole numbers too. Names are separated by spaces."""
-    for name in _names(signed, unsigned, positive):
+    for name, may_be_none, may_be_zero in _rules(signed, unsigned, positive, optional):
         value = getattr(struct, name)
-        if value is None and name in _names(optional):
-            continue
-        if is_plain(value) and (value or name not in _names(positive)):
+        if may_be_none if value is None else is_plain(value) and (may_be_zero or value):
             continue
         number = to_decimal(value, name)
-        if number <= 0 and name in positive.split():
+        if number <= 0 and not may_be_zero:
             raise InputError(f"{name} must be above zero, not {number}")
         if number < 0 and name in unsigned.split():
             raise InputError(f"{name} must not be negative, but is {number}")
@@ -37,5 +35,6 @@ def settle_decimals(
 
 
 @cache
-def _names(*lists: str) -> tuple[str, ...]:
-    return tuple(" ".join(lists).split())
+def _rules(signed: str, unsigned: str, positive: str, optional: str) -> tuple[tuple[str, bool, bool], ...]:
+    names = f"{signed} {unsigned} {positive}".split()
+    return tuple((name, name in optional.split(), name not in positive.split()) for name in names)

@@ -59,7 +59,12 @@ class OrderState(Choice):
 
     @property
     def is_final(self) -> bool:
-        return self not in (OrderState.PENDING, OrderState.ACK, OrderState.PARTIAL)
+        return self not in _OPEN
+
+
+# Sets, since reading an enum's member is slow.
+_OPEN = frozenset({OrderState.PENDING, OrderState.ACK, OrderState.PARTIAL})
+_LASTING = frozenset({TimeInForce.GTC, TimeInForce.DAY})
 
 
 class OrderRequest(Struct, frozen=True, kw_only=True):
@@ -85,9 +90,9 @@ class OrderRequest(Struct, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         check_symbol(self.symbol)
         settle_decimals(self, signed="price stop_price", positive="quantity", optional="price stop_price")
-        force_setattr(self, "side", Side(self.side))
-        force_setattr(self, "order_type", OrderType(self.order_type))
-        force_setattr(self, "time_in_force", TimeInForce(self.time_in_force))
+        for field, kind in (("side", Side), ("order_type", OrderType), ("time_in_force", TimeInForce)):
+            if type(choice := getattr(self, field)) is not kind:
+                force_setattr(self, field, kind(choice))
         for field, number in (("quantity", self.quantity), ("price", self.price), ("stop_price", self.stop_price)):
             if number and (abs(number.adjusted()) > _MAX_EXPONENT or len(number.as_tuple().digits) > _MAX_DIGITS):
                 raise InputError(f"{field} {number} is beyond 1E±{_MAX_EXPONENT} or {_MAX_DIGITS} digits; round it")
@@ -101,7 +106,7 @@ class OrderRequest(Struct, frozen=True, kw_only=True):
         self._check_type()
 
     def _check_type(self) -> None:
-        kind, lasts = self.order_type, self.time_in_force in (TimeInForce.GTC, TimeInForce.DAY)
+        kind, lasts = self.order_type, self.time_in_force in _LASTING
         name, has_price, has_stop = _ORDER_TYPES[kind]
         for flag in ("post_only", "reduce_only", "wait_for_open"):
             if type(getattr(self, flag)) is not bool:
@@ -209,7 +214,7 @@ class Order(OrderRequest, frozen=True, kw_only=True):
 
     @property
     def is_open(self) -> bool:
-        return not self.state.is_final
+        return self.state in _OPEN
 
     @property
     def amendment(self) -> Amendment | None:
@@ -218,7 +223,7 @@ class Order(OrderRequest, frozen=True, kw_only=True):
 
     @property
     def can_rest(self) -> bool:
-        return self.order_type is not OrderType.MARKET and self.time_in_force in (TimeInForce.GTC, TimeInForce.DAY)
+        return self.order_type is not OrderType.MARKET and self.time_in_force in _LASTING
 
     @property
     def remaining_qty(self) -> Decimal:

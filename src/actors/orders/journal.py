@@ -13,6 +13,7 @@ from actors.model.events import Event, EventType
 from actors.model.orders import ExecReport, Order
 from actors.orders.errors import JournalError
 from actors.orders.ledger import ID_LIFETIME, Changes, Cursor
+from actors.orders.memory_journal import MemoryJournal
 from actors.orders.migration import POSITIONS_TABLE, migrate, position_row
 from actors.orders.numbering import SavedMark, reservations
 from actors.orders.positions import Position
@@ -53,14 +54,13 @@ DAMAGE = (sqlite3.Error, msgspec.MsgspecError, InputError, TypeError, UnicodeErr
 
 
 class Journal:
-    """A file keeps its whole history. In memory, what has been delivered or forgotten is dropped.
+    """It keeps the whole history. With no `path` the database is in memory, for simulations of a file.
 
     Others may read the file. A lock on a second file beside it keeps other runtimes out, until `close` or the end of
     the process. Use a journal from one thread at a time.
     """
 
     def __init__(self, path: FilePath | None = None) -> None:
-        path = None if path == ":memory:" else path
         self.on_disk = path is not None
         self._name = "in memory" if path is None else os.fspath(path)
         location = ":memory:" if path is None else os.path.abspath(os.path.expanduser(path))
@@ -118,8 +118,6 @@ class Journal:
             with self._database:
                 self._database.execute("BEGIN")
                 self._insert(changes)
-                if not self.on_disk:
-                    self._drop_spent(changes)
         except (sqlite3.Error, UnicodeError) as error:
             raise JournalError(f"journal {self._name} cannot be written: {error}") from error
 
@@ -157,12 +155,6 @@ class Journal:
         if rows:
             self._database.executemany(statement, rows)
 
-    def _drop_spent(self, changes: Changes) -> None:
-        write = self._write_rows
-        write("DELETE FROM orders WHERE wire_id = ?", [(wire_id,) for wire_id in changes.forgotten])
-        delivered = [(owner, cursor.delivered) for owner, cursor in changes.cursors.items()]
-        write("DELETE FROM reports WHERE consumer = ? AND number <= ?", delivered)
-
     def _prepare(self, location: str) -> None:
         execute = self._database.execute
         execute(f"PRAGMA busy_timeout = {_READERS_WAIT_MILLISECONDS}")
@@ -191,6 +183,9 @@ class Journal:
                     f"journal {self._name} is in use by another runtime; stop that one, or give each its own journal"
                 ) from None
             raise ConfigurationError(f"journal {self._name} cannot be opened: {error}") from error
+
+
+AnyJournal = Journal | MemoryJournal
 
 
 def format_of(database: sqlite3.Connection, name: str) -> int | None:

@@ -53,11 +53,10 @@ class Changes:
     reports: list[tuple[str, Event]] = attrs.Factory(list)
     cursors: dict[str, Cursor] = attrs.Factory(dict)
     positions: dict[tuple[str, str, str], Position] = attrs.Factory(dict)  # By consumer, provider and symbol.
-    forgotten: list[str] = attrs.Factory(list)
     notes: dict[str, str] = attrs.Factory(dict)
 
     def __bool__(self) -> bool:
-        return bool(self.orders or self.reports or self.cursors or self.positions or self.forgotten or self.notes)
+        return bool(self.orders or self.reports or self.cursors or self.positions or self.notes)
 
     def then(self, later: "Changes") -> "Changes":
         return Changes(
@@ -65,7 +64,6 @@ class Changes:
             self.reports + later.reports,
             self.cursors | later.cursors,
             self.positions | later.positions,
-            self.forgotten + later.forgotten,
             self.notes | later.notes,
         )
 
@@ -124,10 +122,9 @@ class Ledger:
         # A client id comes back only after an hour, so with the time it names one order for ever.
         identity = repr((request.consumer_id, request.client_order_id, now))
         wire_id = blake2b(identity.encode(), digest_size=16).hexdigest()
-        request = replace(request, timestamp=now, trace_id=request.trace_id or wire_id)
-        order = Order(
-            **asdict(request), wire_id=wire_id, send_by=send_by, updated_at=now, held=held, expires_at=expires_at
-        )
+        fields = asdict(request)
+        fields.update(timestamp=now, trace_id=request.trace_id or wire_id)
+        order = Order(**fields, wire_id=wire_id, send_by=send_by, updated_at=now, held=held, expires_at=expires_at)
         self._store(None, order)
         return order
 
@@ -202,7 +199,6 @@ class Ledger:
         while self._finished and self._finished[0][0] <= finished_by:
             order = self.orders.pop(self._finished.popleft()[1])
             del self._submitted_at[order.wire_id]
-            self.unsaved.forgotten.append(order.wire_id)
             for leg in legs_of(order):
                 self._of_leg.pop(leg.wire_id, None)
             latest = self.accounts[order.consumer_id].latest
@@ -217,8 +213,9 @@ class Ledger:
         self.unsaved = changes.then(self.unsaved)
 
     def mark_saved(self, changes: Changes) -> None:
-        for consumer_id, reserved in reservations(changes.notes).items():
-            self.accounts[consumer_id].numbers.reserved_on_disk = reserved.end
+        if changes.notes:
+            for consumer_id, reserved in reservations(changes.notes).items():
+                self.accounts[consumer_id].numbers.reserved_on_disk = reserved.end
 
     def give_numbers_back(self) -> None:
         """For the last write of a run, so that the next one numbers on without a skip."""

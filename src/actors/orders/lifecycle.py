@@ -66,11 +66,14 @@ def is_news(before: Order, after: Order) -> bool:
     return after.state is not before.state or after.filled_quantity != before.filled_quantity
 
 
-def with_fee(order: Order, filled: Decimal | None = None) -> Order:
+def with_fee(order: Order) -> Order:
     """Sets `fee` from `fees`, if one number can say it."""
-    if len(order.fees) == 1 and order.charged_quantity == (order.filled_quantity if filled is None else filled):
-        return replace(order, fee=order.fees[0].amount, fee_currency=order.fees[0].currency)
-    return replace(order, fee=None, fee_currency=None)
+    fee, currency = _only_fee(order.fees, order.charged_quantity, order.filled_quantity)
+    return replace(order, fee=fee, fee_currency=currency)
+
+
+def _only_fee(fees: tuple[Fee, ...], charged: Decimal, filled: Decimal) -> tuple[Decimal | None, str | None]:
+    return (fees[0].amount, fees[0].currency) if len(fees) == 1 and charged == filled else (None, None)
 
 
 def fees_added(before: Order, after: Order) -> tuple[Fee, ...]:
@@ -121,7 +124,8 @@ def _with_fees(order: Order, claim: VenueReport, filled: Decimal) -> Order:
             if covered > charged or (covered == charged and fee.amount.copy_abs() > known.amount.copy_abs()):
                 by_currency[fee.currency] = fee
         fees, charged = tuple(by_currency.values()), max(charged, covered)
-    return with_fee(replace(order, fees=fees, charged_quantity=charged), filled)
+    fee_total, currency = _only_fee(fees, charged, filled)
+    return replace(order, fees=fees, charged_quantity=charged, fee=fee_total, fee_currency=currency)
 
 
 def _claimed_state(order: Order, claim: VenueReport, filled: Decimal) -> OrderState:

@@ -14,6 +14,8 @@ from actors.model.orders import Amendment, Liquidity, Order, OrderState
 
 Action = Literal["place", "cancel", "query", "amend"]
 EVERY_ACTION: tuple[Action, ...] = ("place", "cancel", "query", "amend")
+_OPTIONAL = "fee quantity price stop_price"
+_SIGNED = f"filled_value {_OPTIONAL}"
 
 
 class Instruction(Struct, frozen=True):
@@ -60,9 +62,9 @@ class VenueReport(Struct, frozen=True):
     awaits_prices: bool = False  # For a simulated venue: the order is not overdue, but waits for the next bar.
 
     def __post_init__(self) -> None:
-        optional = "fee quantity price stop_price"
-        settle_decimals(self, signed=f"filled_value {optional}", unsigned="filled_quantity", optional=optional)
-        force_setattr(self, "state", OrderState(self.state))
+        settle_decimals(self, signed=_SIGNED, unsigned="filled_quantity", optional=_OPTIONAL)
+        if type(self.state) is not OrderState:
+            force_setattr(self, "state", OrderState(self.state))
         if self.state is OrderState.PENDING:
             raise InputError("a venue cannot report PENDING, which means that it has not answered")
         if self.state is OrderState.FILLED and not self.filled_quantity:
@@ -70,8 +72,9 @@ class VenueReport(Struct, frozen=True):
         if not (self.timestamp is None or (type(self.timestamp) is int and 0 <= self.timestamp < NEVER)):
             raise InputError(f"timestamp must be whole nanoseconds since 1970, not {brief(self.timestamp)}")
         for name in ("exchange_order_id", "reason", "fee_currency"):
-            force_setattr(self, name, _storable(getattr(self, name), name))
-        if self.liquidity is not None:
+            if (text := getattr(self, name)) is not None and not (type(text) is str and text.isascii()):
+                force_setattr(self, name, _storable(text, name))
+        if self.liquidity is not None and type(self.liquidity) is not Liquidity:
             force_setattr(self, "liquidity", Liquidity(self.liquidity))
         force_setattr(self, "triggered", bool(self.triggered))
         force_setattr(self, "fees", self._checked_fees())

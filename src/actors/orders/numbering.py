@@ -72,10 +72,11 @@ class SavedMark:
 
     def set(self) -> None:
         """If that fails, a crash costs only a skip."""
-        with suppress(OSError):
-            if self._path and not self.is_set:
-                self._path.touch()
-            self.is_set = True
+        if not self.is_set:
+            with suppress(OSError):
+                if self._path:
+                    self._path.touch()
+                self.is_set = True
 
     def clear(self) -> bool:
         """Whether it is surely gone."""

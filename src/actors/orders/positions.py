@@ -111,9 +111,8 @@ class Position(Struct, frozen=True):
         for fee in self.fees:
             currency = fee.currency or self.currency
             fees[currency] = EXACT.add(fees.get(currency, 0), fee.amount)
-        realized, unrealized = (
-            EXACT.multiply(gain, self.multiplier) for gain in (self.realized, self._open_gain(mark))
-        )
+        realized = EXACT.multiply(self.realized, self.multiplier)
+        unrealized = EXACT.multiply(self._open_gain(mark), self.multiplier)
         own = _pnl(realized, unrealized, fees.pop(self.currency), self.funding)
         return {self.currency: own} | {name: _pnl(_ZERO, _ZERO, paid, _ZERO) for name, paid in fees.items()}
 

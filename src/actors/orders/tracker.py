@@ -7,13 +7,9 @@ It is told the wall time, for stamps. Its timers and its `deadline` are on the m
 """
 
 from collections.abc import Callable, Container
-from typing import Any
 
-import attrs
 from msgspec.structs import replace
-from sortedcontainers import SortedList
 
-from actors.kernel.errors import ConfigurationError
 from actors.kernel.times import MILLISECOND, NEVER, nanoseconds
 from actors.model.orders import Order, OrderState
 from actors.model.telemetry import TelemetryType
@@ -22,6 +18,7 @@ from actors.orders.amending import Change
 from actors.orders.ledger import Ledger, is_in_flight
 from actors.orders.legs import as_leg
 from actors.orders.messages import EVERY_ACTION, Action, AmendRefused, Instruction, NotFound, Reply, VenueReport
+from actors.orders.watches import Timing, Watch, Watches
 
 MISSES_TO_GIVE_UP = 3
 _ASKS_BEFORE_REPLACING = 3
@@ -30,41 +27,20 @@ _LONGEST_PAUSE = 8  # In reply time-outs.
 Notify = Callable[[TelemetryType, Order, str | None], None]
 
 
-def _above_zero(_: object, field: "attrs.Attribute[Any]", seconds: float | None) -> None:
-    if seconds is not None and not (isinstance(seconds, int | float) and seconds > 0):
-        raise ConfigurationError(f"{field.name} must be a number of seconds above zero, not {seconds!r}")
-
-
-@attrs.frozen(kw_only=True)
-class Timing:
-    """How patient to be with a venue, in seconds."""
-
-    send_within: float = attrs.field(default=5.0, validator=_above_zero)  # Or the order is rejected unsent.
-    reply_within: float = attrs.field(default=2.0, validator=_above_zero)  # Or we ask.
-    visible_within: float = attrs.field(default=15.0, validator=_above_zero)  # Until then, "not found" means nothing.
-    poll_every: float | None = attrs.field(default=30.0, validator=_above_zero)  # For resting orders.
-
-
-@attrs.define
-class _Watch:
-    due: int = NEVER
-    unanswered: int = 0
-    misses: int = 0
-    counts_from: int = NEVER  # A miss counts only if it was asked for later than this.
-    missed_at: int | None = None  # The stamp of the last query that missed, to tell a repeat of its answer.
-    send_by: int = NEVER  # Of its place or its last amend.
-    barred: str | None = None  # Why that must not leave, if the venue has taken it and is yet to send it.
-
-
 class Tracker:
     def __init__(self, provider: str, ledger: Ledger, timing: Timing, notify: Notify, *, replaces: bool = True) -> None:
         self._replaces = replaces
         self._provider, self.ledger, self._timing, self._notify = provider, ledger, timing, notify
+        self._send_within, self._reply_within = nanoseconds(timing.send_within), nanoseconds(timing.reply_within)
+        self._visible_within = nanoseconds(timing.visible_within)
+        self._poll_every = NEVER if timing.poll_every is None else nanoseconds(timing.poll_every)
+        self._absence = f"{provider} has no record of this order"
+        self._too_late = f"{provider} could not be reached before the order's deadline"
         self.asks_when_barred = False  # For a venue that can take back what it has passed on,
         self.unconfirmed_bars: set[str] = set()  # and the wire ids that it has yet to say it will not send.
         self.veto: Callable[[Order], str | None] = lambda order: None  # A gateway's last word before one leaves.
-        self._watches: dict[str, _Watch] = {}
-        self._timers: SortedList[tuple[int, str]] = SortedList()
+        self._watches = Watches()
+        self._schedule = self._watches.schedule
         self._outbox: dict[tuple[Action, str], None] = {}  # A state and not a queue, so it cannot pile up.
         for order in ledger.open_orders(provider):  # From before a restart: each may or may not have left.
             if not order.held and (leg := as_leg(order)):
@@ -73,7 +49,7 @@ class Tracker:
 
     @property
     def deadline(self) -> int:
-        return self._timers[0][0] if self._timers else NEVER
+        return self._watches.deadline
 
     @property
     def has_instructions(self) -> bool:
@@ -121,7 +97,7 @@ class Tracker:
             return "the order has ended"
         has_passed = order.state is OrderState.PENDING and not order.amends and now > (order.deadline or NEVER)
         if has_passed or self.ledger.to_monotonic(now) > watch.send_by:
-            return watch.barred or f"{self._provider} could not be reached before the order's deadline"
+            return watch.barred or self._too_late
         return watch.barred or self.veto(order)
 
     def may_send(self, instruction: Instruction, now: int) -> bool:
@@ -197,15 +173,13 @@ class Tracker:
 
     def expire(self, now: int) -> None:
         monotonic = self.ledger.to_monotonic(now)
-        while self.deadline <= monotonic:
-            if (order := self.ledger.leg(wire_id := self._timers[0][1])) is None:
+        while self._watches.deadline <= monotonic:
+            if (order := self.ledger.leg(wire_id := self._watches.first_due)) is None:
                 self._unwatch(wire_id)  # Given up over an hour ago.
                 continue
             self._schedule(order.wire_id, NEVER)
             if ("place", order.wire_id) in self._outbox:
-                self._withhold(
-                    "place", order, f"{self._provider} could not be reached before the order's deadline", now
-                )
+                self._withhold("place", order, self._too_late, now)
                 continue
             if ("amend", order.wire_id) in self._outbox:
                 self._withhold("amend", order, f"{self._provider} could not be reached in time", now)
@@ -215,7 +189,8 @@ class Tracker:
 
     def hear(self, reply: Reply, now: int) -> None:
         """Replies about orders that are not ours, or that finished over an hour ago, change nothing."""
-        order, whole = self.ledger.leg(reply.wire_id), self.ledger.whole(reply.wire_id)
+        whole = self.ledger.whole(reply.wire_id)
+        order = whole and as_leg(whole, reply.wire_id)
         if order is None or whole is None or order.provider != self._provider:
             return
         if isinstance(reply, AmendRefused):
@@ -238,8 +213,8 @@ class Tracker:
             watch.misses, watch.counts_from = 0, self._visible_by(watch, monotonic)
             if order.is_open and not is_in_flight(order):
                 self.unconfirmed_bars.discard(order.wire_id)
-                watch.unanswered, poll = 0, self._timing.poll_every
-                self._schedule(order.wire_id, NEVER if poll is None else monotonic + nanoseconds(poll))
+                watch.unanswered = 0
+                self._schedule(order.wire_id, min(monotonic + self._poll_every, NEVER))
             elif (
                 self._replaces
                 and order.amendment
@@ -256,10 +231,6 @@ class Tracker:
         else:
             self.ledger.update(whole, amending.start_replacing(whole))
 
-    @property
-    def _absence(self) -> str:
-        return f"{self._provider} has no record of this order"
-
     def _count_miss(self, order: Order, asked_at: int, now: int) -> None:
         """A query that seems to lie ahead was stamped before a step of the wall, so its age is not known."""
         watch, monotonic = self._watches.get(order.wire_id), self.ledger.to_monotonic(now)
@@ -270,20 +241,20 @@ class Tracker:
                 state = OrderState.REJECTED if order.state is OrderState.PENDING else OrderState.EXPIRED
                 self._conclude(order, state, self._absence, now)
             else:
-                self._schedule(order.wire_id, monotonic + nanoseconds(self._timing.reply_within))
+                self._schedule(order.wire_id, monotonic + self._reply_within)
 
     def _last_moment(self, send_by: int, now: int) -> int:
         """On the monotonic clock. The wall may have stepped back since `send_by` was stamped."""
-        return self.ledger.to_monotonic(now) + min(send_by - now, nanoseconds(self._timing.send_within))
+        return self.ledger.to_monotonic(now) + min(send_by - now, self._send_within)
 
-    def _visible_by(self, watch: _Watch, monotonic: int) -> int:
-        watch.send_by = min(watch.send_by, monotonic + nanoseconds(self._timing.send_within))
-        return max(monotonic, watch.send_by) + nanoseconds(self._timing.visible_within)
+    def _visible_by(self, watch: Watch, monotonic: int) -> int:
+        watch.send_by = min(watch.send_by, monotonic + self._send_within)
+        return max(monotonic, watch.send_by) + self._visible_within
 
     def _instruction(self, action: Action, order: Order, now: int, monotonic: int) -> Instruction:
         """A venue compares `send_by` with the wall, so after a step it gets a new one."""
         terms = order.amendment if action == "amend" else None
-        send_by = now + min(self._watches[order.wire_id].send_by - monotonic, nanoseconds(self._timing.send_within))
+        send_by = now + min(self._watches[order.wire_id].send_by - monotonic, self._send_within)
         if terms and abs(send_by - terms.send_by) > MILLISECOND:
             terms = replace(terms, send_by=send_by)
         elif order.state is OrderState.PENDING and abs(send_by - order.send_by) > MILLISECOND:
@@ -311,24 +282,14 @@ class Tracker:
 
     def _unwatch(self, wire_id: str) -> None:
         self.unconfirmed_bars.discard(wire_id)
-        if wire_id in self._watches:
-            self._schedule(wire_id, NEVER)
-            del self._watches[wire_id]
-        for action in ("place", "cancel", "query", "amend"):
+        self._watches.end(wire_id)
+        for action in EVERY_ACTION if self._outbox else ():
             self._outbox.pop((action, wire_id), None)
 
-    def _watch(self, order: Order) -> _Watch:
-        watch = self._watches[order.wire_id] = _Watch(send_by=self.ledger.to_monotonic(order.send_by))
-        return watch
+    def _watch(self, order: Order) -> Watch:
+        return self._watches.begin(order.wire_id, self.ledger.to_monotonic(order.send_by))
 
     def _ask(self, order: Order) -> None:
         if order.cancel_requested or not order.is_open:
             self._outbox["cancel", order.wire_id] = None
         self._outbox["query", order.wire_id] = None
-
-    def _schedule(self, wire_id: str, due: int) -> None:
-        watch = self._watches[wire_id]
-        self._timers.discard((watch.due, wire_id))
-        watch.due = due
-        if due < NEVER:
-            self._timers.add((due, wire_id))

@@ -25,5 +25,7 @@ class Tap(Protocol):
     def on_lost(self, symbol: str, kind: EventType) -> None:
         """A book has frozen, or the provider has stopped sending this stream."""
 
-    async def go_first(self) -> None:
-        """The dispatcher waits for this before it sends, if `goes_first` is set."""
+    def go_first_nowait(self) -> bool:
+        """If `goes_first` is set, the dispatcher calls this before it sends. False has it wait for `go_first`."""
+
+    async def go_first(self) -> None: ...

@@ -39,10 +39,14 @@ class Telemetry:
         self._listeners.append(send)
         return receive
 
+    @property
+    def is_heard(self) -> bool:
+        return bool(self._listeners or self.taps)
+
     def emit(self, kind: TelemetryType, /, trace_id: str | None = None, **metadata: Any) -> None:
         """Metadata must be JSON's own types, and hold no secret."""
         self._count += 1
-        if not (self._listeners or self.taps):
+        if not self.is_heard:
             return
         decision_id = f"{self._run_id}-{self._count}"
         event = TelemetryEvent(

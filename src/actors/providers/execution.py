@@ -1,7 +1,7 @@
 """The venue interface: a name, and one coroutine that carries instructions out and replies back."""
 
 from abc import ABC, abstractmethod
-from collections.abc import AsyncIterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from decimal import Decimal
 from typing import Protocol
 
@@ -17,7 +17,7 @@ from actors.orders.capabilities import Capabilities
 from actors.orders.checks import Rate
 from actors.orders.messages import AmendRefused, Instruction, NotFound, Reply, VenueReport
 from actors.orders.positions import Position
-from actors.orders.tracker import Timing
+from actors.orders.watches import Timing
 from actors.pipeline.tap import Tap
 from actors.providers.base import Traits
 
@@ -60,6 +60,12 @@ class MarketView(Protocol):
 
     def restored_orders(self) -> list[str]:
         """In `prepare`, the wire ids of the orders that the journal holds open from an earlier run."""
+
+    def take_in_place(self, link: "Link", take: Callable[[list[Instruction]], bool]) -> None:
+        """On a replay, offers `take` the instructions that a task awaits from `link`. It says if it took them."""
+
+    def deliver_nowait(self, reply: Callable[[], None]) -> bool:
+        """Calls `reply`, and says whether what it replied is in the consumers' queues, as on most replays."""
 
     async def deliver_reports(self) -> None:
         """Returns once the replies so far are in their consumers' queues."""

@@ -1,6 +1,6 @@
 """The market, and the rest of the runtime, as a paper venue sees them."""
 
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import suppress
 from decimal import Decimal
 
@@ -10,9 +10,10 @@ from actors.model.orders import EXACT, OrderRequest, OrderState, OrderType, Side
 from actors.model.payloads import BboQuote
 from actors.model.telemetry import TelemetryType
 from actors.orders.errors import JournalError
-from actors.orders.messages import VenueReport
+from actors.orders.messages import Instruction, VenueReport
 from actors.orders.positions import Position
 from actors.pipeline.tap import Tap
+from actors.providers.execution import Link
 from actors.runtime.open_consumers import OpenConsumers
 from actors.runtime.subscribing.source import Source
 from actors.runtime.trading.engine import ExecutionEngine
@@ -62,6 +63,13 @@ class ProviderView:
 
     def restored_orders(self) -> list[str]:
         return [order.wire_id for order in self._engine.ledger.open_orders(self._source.name)]
+
+    def take_in_place(self, link: Link, take: Callable[[list[Instruction]], bool]) -> None:
+        if link is (own := self._engine.link(self._source.name)):  # Whatever wraps the link must see them all.
+            own.stand_in = take
+
+    def deliver_nowait(self, reply: Callable[[], None]) -> bool:
+        return self._engine.dispatcher.take_turn(reply)
 
     async def deliver_reports(self) -> None:
         with suppress(JournalError, ClosedError):  # Reports go out unsaved then, or nobody is left to read them.

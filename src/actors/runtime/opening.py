@@ -21,7 +21,7 @@ from actors.runtime.services import Services
 
 if TYPE_CHECKING:
     from actors.instruments import SymbolStore
-    from actors.orders.journal import Journal
+    from actors.orders.journal import AnyJournal, Journal
     from actors.providers.execution import Venue
 
 # Each loads at its first use. Beside a venue they load at the start, since an import holds up every order.
@@ -141,9 +141,15 @@ def _check_venues(venues: list["Venue"], feeds: list[Provider]) -> None:
             raise ConfigurationError(f"a replay cannot send real orders to {name}; use Paper({name!r})")
 
 
-def _open_journal(path: "FilePath | Journal | None", venues: list["Venue"]) -> "AbstractContextManager[Journal | None]":
+def _open_journal(
+    path: "FilePath | Journal | None", venues: list["Venue"]
+) -> "AbstractContextManager[AnyJournal | None]":
     if path is None and not venues:
         return nullcontext()
+    if path in (None, ":memory:"):
+        from actors.orders.memory_journal import MemoryJournal
+
+        return closing(MemoryJournal())
     from actors.orders.journal import Journal
 
     return closing(path if isinstance(path, Journal) else Journal(path))  # A scenario brings one on its own disk.

@@ -30,7 +30,7 @@ from actors.runtime.subscribing.session_clocks import SessionClocks
 from actors.runtime.subscribing.source import Source
 
 if TYPE_CHECKING:
-    from actors.orders.journal import Journal
+    from actors.orders.journal import AnyJournal
     from actors.providers.execution import Venue
     from actors.runtime.trading.engine import ExecutionEngine
 
@@ -43,7 +43,7 @@ class Runtime:
     """Made by `open_runtime`."""
 
     def __init__(
-        self, providers: Sequence[Provider], venues: Sequence["Venue"], journal: "Journal | None", services: Services
+        self, providers: Sequence[Provider], venues: Sequence["Venue"], journal: "AnyJournal | None", services: Services
     ) -> None:
         self.clock: Clock = services.clock
         self.registry: Registry = services.registry
@@ -195,7 +195,7 @@ class Runtime:
     def _engine(self) -> "ExecutionEngine":
         return self._engine_on_demand.get()
 
-    def _start_trading(self, journal: "Journal", venues: Sequence["Venue"]) -> None:
+    def _start_trading(self, journal: "AnyJournal", venues: Sequence["Venue"]) -> None:
         from actors.runtime.market_view import ProviderView
         from actors.runtime.trading.engine import ExecutionEngine
         from actors.runtime.trading.marks import Marks

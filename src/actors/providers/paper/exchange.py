@@ -133,7 +133,7 @@ class Exchange:
 
     def on_other(self, symbol: str, payload: Payload, now: int) -> None:
         if type(payload) is Bar:
-            self._on_bar(self._matcher(symbol), payload, now)
+            self._on_bar(self._matchers.get(symbol) or self._matcher(symbol), payload, now)
         elif type(payload) is Statistic and payload.kind is StatisticKind.SETTLEMENT_PRICE:
             self._matcher(symbol).market.settlement = now, payload.value
         elif type(payload) is Session:
@@ -161,16 +161,17 @@ class Exchange:
 
     def _on_bar(self, matcher: Matcher, bar: Bar, now: int) -> None:
         """Of bars that overlap, such as a minute's and its hour's, only the first counts."""
-        if matcher.market.quoted_at is not None and matcher.market.quoted_at <= bar.start:
+        market = matcher.market
+        if market.quoted_at is not None and market.quoted_at <= bar.start:
             self._doubt_quotes(matcher, bar.close, now)
-        if matcher.market.has_ticks or not bar.closed or (matcher.market.bar and bar.start < matcher.market.bar.end):
+        if market.has_ticks or not bar.closed or (market.bar and bar.start < market.bar.end):
             return
-        if bar.start >= matcher.market.hours.expiration:
+        if bar.start >= market.hours.expiration:
             return
-        if bar.start < matcher.market.withdrawn_at:
+        if bar.start < market.withdrawn_at:
             self._blotter.warn(f"an order for {matcher.symbol} was cancelled or amended within a bar, and escaped it")
         if not matcher.orders and bar.end < self._endings.get(matcher.symbol, NEVER):
-            matcher.market.bar = bar
+            market.bar = bar
             return
         blotter = self._blotter
         with localcontext(EXACT):
@@ -180,7 +181,7 @@ class Exchange:
             if self._endings.get(matcher.symbol, NEVER) <= bar.start:
                 self._end(matcher, bar.start)
             matcher.meet_bar(bar)
-            matcher.market.bar = bar
+            market.bar = bar
             if self._endings.get(matcher.symbol, NEVER) <= bar.end:
                 self._end(matcher, bar.end)
             self.goes_first |= len(blotter.output) > said

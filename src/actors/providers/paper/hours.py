@@ -18,19 +18,17 @@ class Hours:
 
     def __init__(self) -> None:
         self.definition: SymbolDefinition | None = None
+        self.expiration = NEVER
         self._is_halted = False
         self._announced: str | None = None  # Any other pause that the venue has told of.
         self._scheduled: str | None = None
         self._scheduled_from, self._scheduled_until = 0, NEVER
         self._period = (0, 0)  # A time, and the first close after it.
 
-    @property
-    def expiration(self) -> int:
-        return (self.definition and self.definition.expiration) or NEVER
-
     def define(self, definition: SymbolDefinition | None) -> None:
         if definition is not self.definition:
             self.definition, self._scheduled_until, self._period = definition, 0, (0, 0)
+            self.expiration = (definition and definition.expiration) or NEVER
 
     def on_session(self, change: Session) -> None:
         """A halt lasts until its resume, as it does for the order checks."""

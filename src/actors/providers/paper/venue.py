@@ -107,12 +107,15 @@ class _LinkedExchange(Exchange):
         self._watched: set[str] = set()
         self._awaiting_book: dict[str, list[Instruction]] = {}  # By symbol, until its first live book has come.
         self._bell = Bell()
+        self._is_called = False  # A replay's clock is to take the actor's turn.
+        self._failure: BaseException | None = None  # Of such a turn.
         lookup = partial(link.registry.lookup, name)
-        super().__init__(settings, lookup, link.positions, self._market.restored_orders(), self._bell.ring)
+        super().__init__(settings, lookup, link.positions, self._market.restored_orders(), self._wake)
         self._market.attach(self)
 
     async def run(self, link: Link) -> None:
         self._link, clock = link, self._clock
+        self._market.take_in_place(link, self._take)
         link.reconcile()
         async with trio.open_nursery() as nursery:
             nursery.start_soon(self._receive, nursery)
@@ -120,14 +123,43 @@ class _LinkedExchange(Exchange):
                 nursery.start_soon(self._release_with_book, symbol)
             while True:
                 await clock.wait(self._bell, self.next_arrival, wall=self.next_ending)
+                if failure := self._failure:
+                    self._failure = None
+                    raise failure
                 # Once all else at this instant is done, the book is up to date and no bot can race with a report.
                 await clock.wait_turn(clock.monotonic())
-                self.advance(clock.now(), clock.monotonic())
-                self._pass_output_on()
+                self._take_turn()
+
+    def go_first_nowait(self) -> bool:
+        return self._market.deliver_nowait(self._pass_output_on)
 
     async def go_first(self) -> None:
         self._pass_output_on()
         await self._market.deliver_reports()
+
+    def _wake(self) -> None:
+        if not self._is_called:
+            self._is_called = self._clock.call_in_turn(self._take_turn_in_place)
+            if not self._is_called:
+                self._bell.ring()
+
+    def _take_turn_in_place(self) -> None:
+        try:
+            if self._bell.sleeper is None:
+                self._bell.ring()
+                return
+            if self._blotter.output or self.next_arrival <= self._clock.monotonic():
+                self._market.deliver_nowait(self._take_turn)
+            self._clock.move_alarm(self._bell, self.next_arrival, wall=self.next_ending)
+        except BaseException as error:  # It is the venue's, whichever task this is.
+            self._failure = error
+            self._bell.ring()
+        finally:
+            self._is_called = False
+
+    def _take_turn(self) -> None:
+        self.advance(self._clock.now(), self._clock.monotonic())
+        self._pass_output_on()
 
     def _pass_output_on(self) -> None:
         for output in self.take_output():
@@ -150,12 +182,19 @@ class _LinkedExchange(Exchange):
                 else:
                     self._start(instruction)
 
+    def _take(self, instructions: list[Instruction]) -> bool:
+        """As `_receive`, unless one is a symbol's first, for which that must wait."""
+        if can := all(each.order.symbol in self._watched for each in instructions):
+            for instruction in instructions:
+                self._start(instruction)
+        return can
+
     def _start(self, instruction: Instruction) -> None:
         if (waiting := self._awaiting_book.get(instruction.order.symbol)) is not None:
             waiting.append(instruction)
         else:
             self.send(instruction, self._clock.now(), self._clock.monotonic())
-            self._bell.ring()
+            self._wake()
 
     async def _watch(self, symbol: str, nursery: trio.Nursery) -> None:
         await self._market.watch(symbol)

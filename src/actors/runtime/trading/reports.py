@@ -16,7 +16,7 @@ from actors.runtime.reading import Reading
 from actors.runtime.services import Services
 
 if TYPE_CHECKING:
-    from actors.orders.journal import Journal
+    from actors.orders.journal import AnyJournal
 
 _REPORTS_AT_ONCE = 100  # They are read on the event loop, so a backlog goes in pieces.
 _LAST_REPORTS_WITHIN = 2 * MINUTE  # After the market data has ended, however silent the venue or busy the bot.
@@ -35,7 +35,7 @@ class _Queue:
 class ReportQueues:
     """`bell` asks the engine to save the ledger and call `feed`."""
 
-    def __init__(self, services: Services, ledger: Ledger, journal: "Journal | None", bell: Bell) -> None:
+    def __init__(self, services: Services, ledger: Ledger, journal: "AnyJournal | None", bell: Bell) -> None:
         self._services, self._ledger, self._journal, self._bell = services, ledger, journal, bell
         self._queues: dict[str, _Queue] = {}
         self._behind: dict[str, None] = {}  # Consumers whose queues may lack reports.
@@ -67,7 +67,8 @@ class ReportQueues:
         queue = self._queues.get(consumer_id)
         if queue and self._ledger.accounts[consumer_id].delivered < min(number, queue.read):
             self._ledger.mark_delivered(consumer_id, min(number, queue.read))
-            self._bell.ring()
+            if self._journal and self._journal.on_disk:  # In memory, the mark can wait for the next write.
+                self._bell.ring()
 
     def expect(self, consumer_ids: Iterable[str]) -> None:
         self._behind.update(dict.fromkeys(consumer_ids))

@@ -235,6 +235,7 @@ class Trader:
 
     def _note(self, refusal: errors.OrderRefusedError, client_order_id: object, trace_id: object) -> None:
         refusal.client_order_id = client_order_id if isinstance(client_order_id, str) else None
+        self._engine.refusals[type(refusal).__name__] += 1
         self._services.telemetry.emit(
             TelemetryType.ORDER_REFUSED,
             trace_id if isinstance(trace_id, str) else None,

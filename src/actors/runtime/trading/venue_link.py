@@ -16,6 +16,7 @@ from actors.orders.messages import EVERY_ACTION, Action
 from actors.orders.tracker import Tracker
 from actors.providers.execution import Instruction, MarketView, Position, Reply, Venue
 from actors.runtime.services import Services
+from actors.runtime.trading.bell import EngineBell
 from actors.runtime.trading.differences import Differences
 
 Markets = Callable[[str], MarketView]
@@ -36,7 +37,7 @@ class VenueLink:
         tracker: Tracker,
         services: Services,
         markets: Markets,
-        engine: Bell,
+        engine: EngineBell,
         objection: Objection,
         differences: Differences,
     ) -> None:
@@ -47,6 +48,8 @@ class VenueLink:
         self.throttle = Throttle(venue.name)
         self.relays = relays(venue)
         self.has_ended = False  # For good, so that nothing more can be sent.
+        self.stand_in: Callable[[list[Instruction]], bool] | None = None  # See `MarketView.take_in_place`.
+        self._declined: list[Instruction] = []
         self._markets, self._engine = markets, engine
         self._views: dict[str, MarketView] = {}
         self._bell = Bell()
@@ -65,15 +68,31 @@ class VenueLink:
     @enable_ki_protection
     async def _take(self, actions: tuple[Action, ...]) -> list[Instruction]:
         await trio.lowlevel.checkpoint()
-        while True:
+        while not self._declined:
             if self.tracker.has_any(actions):
                 self._engine.ring()  # Taking them starts timers.
-                if instructions := self.tracker.take(self.clock.now(), actions):
-                    if self.relays:
-                        return instructions
-                    can = self.venue.capabilities
-                    return [replace(it, order=for_venue(it.order, can)) for it in instructions]
+                if instructions := self._take_now(actions):
+                    return instructions
             await self._bell.wait()
+        instructions, self._declined = self._declined, []
+        return instructions
+
+    def _take_now(self, actions: tuple[Action, ...]) -> list[Instruction]:
+        instructions, can = self.tracker.take(self.clock.now(), actions), self.venue.capabilities
+        return instructions if self.relays else [replace(it, order=for_venue(it.order, can)) for it in instructions]
+
+    def hand_over(self) -> None:
+        """Ends a turn that was taken for the engine. A waiting venue's stand-in is offered the instructions."""
+        if not self.tracker.has_instructions:
+            return
+        if self.stand_in and self._bell.sleeper:
+            instructions = self._take_now(EVERY_ACTION)
+            if self.tracker.ledger.unsaved:  # One was too late to send.
+                self._engine.ring()
+            if self.stand_in(instructions):
+                return
+            self._declined = instructions
+        self._bell.ring()
 
     @enable_ki_protection
     def may_send(self, instruction: Instruction) -> bool:
@@ -114,5 +133,5 @@ class VenueLink:
         self._engine.ring()
 
     def wake(self) -> None:
-        if self.tracker.has_instructions:
+        if self.tracker.has_instructions and not self._engine.is_muted:
             self._bell.ring()

@@ -71,7 +71,7 @@ class Vetting:
         asked = read_request(fields | settled, self._consumer_id)
         checks.check_account(asked, self._engine.ledger, now)
         symbol, definition = self.identify(asked.provider, asked.symbol)
-        request = replace(asked, symbol=symbol)
+        request = asked if symbol == asked.symbol else replace(asked, symbol=symbol)
         if request.wait_for_open and link.relays:
             require_gateway("orders that wait for the open", request.provider, link.venue.capabilities)
         opens_at = self._check(request, definition, None, may_wait=request.wait_for_open)
