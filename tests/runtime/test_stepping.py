@@ -85,7 +85,7 @@ def write_bars(path, frames):
 
 async def settle(bot):
     """A bot that acts while other actors are at work races with them, on either path."""
-    await (bot._tasks.run(wait_all_tasks_blocked) if hasattr(bot, "_tasks") else wait_all_tasks_blocked())
+    await (bot._callers.run(wait_all_tasks_blocked) if hasattr(bot, "_callers") else wait_all_tasks_blocked())
 
 
 async def follow_plan(bot, plan, provider, bar_length):

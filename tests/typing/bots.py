@@ -4,7 +4,7 @@ from decimal import Decimal
 from typing import assert_type
 
 import actors
-from actors.bridge import AsyncioConsumer
+from actors.bridge import AsyncioConsumer, AsyncioRuntime, BlockingRuntime
 
 
 async def bot(consumer: actors.ConsumerLike) -> None:
@@ -32,3 +32,10 @@ async def under_trio(consumer: actors.Consumer) -> None:
 
 async def under_asyncio(consumer: AsyncioConsumer) -> None:
     await bot(consumer)
+
+
+async def a_bridge_keeps_each_signature(awaited: AsyncioRuntime, blocking: BlockingRuntime) -> None:
+    assert_type(await (await awaited.consumer("bot")).cancel("o1"), actors.Order)
+    assert_type(blocking.consumer("bot").cancel("o1"), actors.Order)
+    assert_type(blocking.clock.sleep(1), None)
+    blocking.consumer("bot").subscribe("BTC-USDT", marged=True)  # type: ignore[call-arg]

@@ -3,11 +3,12 @@
 import asyncio
 import threading
 import weakref
-from collections.abc import Awaitable, Callable
+from abc import ABC, abstractmethod
+from collections.abc import Awaitable, Callable, Coroutine
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from actors.bridge.activity import awaited_tasks, is_task_busy, is_thread_busy
 from actors.bridge.caller_task import Call, CallerTask
@@ -34,18 +35,42 @@ async def settled(outcome: Future[Any]) -> None:
     await done.wait()
 
 
-class Tasks:
-    """The asyncio tasks that use one runtime."""
+def run_blocking(coroutine: Coroutine[Any, Any, T]) -> T:
+    """Runs one that waits only through `Threads`, and so needs no event loop."""
+    try:
+        coroutine.send(None)
+    except StopIteration as end:
+        return cast(T, end.value)
+    raise AssertionError("a blocking call awaited an event loop")
+
+
+class Callers(ABC):
+    """All that differs between the bridges. The code that waits through it is written once, as coroutines."""
 
     def __init__(self, portal: Portal) -> None:
         self.portal = portal
-        self._caller_tasks: dict[asyncio.Future[Any], CallerTask] = {}
-        self._latest: dict[CallerTask, Call[Any]] = {}
-        self._answered: tuple[Call[Any], Any, asyncio.Handle | None] | None = None
 
     async def run(self, work: Callable[[], Awaitable[T]]) -> T:
         await self.finish(call := self.start(Call(work)))
         return call.outcome.result()
+
+    @abstractmethod
+    def start(self, call: Call[T]) -> Call[T]:
+        """Hands it to the current caller's `CallerTask`."""
+
+    @abstractmethod
+    async def finish(self, call: Call[Any]) -> None:
+        """Waits for its outcome."""
+
+
+class Tasks(Callers):
+    """The asyncio tasks that use one runtime."""
+
+    def __init__(self, portal: Portal) -> None:
+        super().__init__(portal)
+        self._caller_tasks: dict[asyncio.Future[Any], CallerTask] = {}
+        self._latest: dict[CallerTask, Call[Any]] = {}
+        self._answered: tuple[Call[Any], Any, asyncio.Handle | None] | None = None
 
     def start(self, call: Call[T]) -> Call[T]:
         caller_task = self._caller_task()
@@ -139,16 +164,12 @@ class _Presence:
         weakref.finalize(self, portal.post, self.caller_task.leaves)
 
 
-class Threads:
-    """The threads that use one runtime."""
+class Threads(Callers):
+    """The threads that use one runtime. Its coroutines block, and never yield."""
 
     def __init__(self, portal: Portal) -> None:
-        self.portal = portal
+        super().__init__(portal)
         self._local = threading.local()
-
-    def run(self, work: Callable[[], Awaitable[T]]) -> T:
-        self.finish(call := self.start(Call(work)))
-        return call.outcome.result()
 
     def start(self, call: Call[T]) -> Call[T]:
         if not hasattr(self._local, "presence"):
@@ -156,7 +177,7 @@ class Threads:
         self.portal.call(self._local.presence.caller_task, call)
         return call
 
-    def finish(self, call: Call[Any]) -> None:
+    async def finish(self, call: Call[Any]) -> None:
         try:
             wait([call.outcome])
         except BaseException:  # Ctrl-C, or a notebook's stop button.

@@ -1,85 +1,38 @@
-"""What both bridges share. Methods borrow their signatures and docstrings from the trio classes, so none can drift."""
+"""The clock, the consumer and the runtime, as both bridges have them."""
 
-from collections.abc import Callable
 from decimal import Decimal
-from functools import partial, wraps
-from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
+from functools import partial
+from typing import Any
 
-from actors.bridge.portal import Portal
+from actors.bridge.members import Attribute, C, Proxy, Waiting, asked, called
 from actors.bridge.streams import EventStream
 from actors.kernel.clock import Clock
 from actors.kernel.errors import ClosedError
 from actors.model.control import Subscription
 from actors.model.events import Event
-from actors.model.orders import Order
+from actors.model.orders import Order, OrderRequest
 from actors.orders.caps import Caps
 from actors.orders.differences import PositionDifference
 from actors.runtime.consumer import Consumer
 from actors.runtime.runtime import Runtime
 
-P = ParamSpec("P")
-T = TypeVar("T")
 
-
-class Proxy:
-    """Stands for an object that lives on the runtime's thread."""
-
-    def __init__(self, portal: Portal, target: object) -> None:
-        self._portal, self._target = portal, target
-
-
-class Attribute(Generic[T]):
-    """The target's attribute of the same name, got and set on the runtime's thread."""
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    def __get__(self, proxy: Proxy | None, owner: type) -> T:
-        if proxy is None:
-            return self  # type: ignore[return-value]
-        value: T = proxy._portal.ask(partial(getattr, proxy._target, self._name))
-        return value
-
-    def __set__(self, proxy: Proxy, value: T) -> None:
-        proxy._portal.ask(partial(setattr, proxy._target, self._name, value))
-
-
-def asked(method: Callable[Concatenate[Any, P], T]) -> Callable[Concatenate[Proxy, P], T]:
-    """A method that never waits, run on the runtime's thread."""
-
-    @wraps(method)
-    def ask(self: Proxy, /, *args: P.args, **kwargs: P.kwargs) -> T:
-        return self._portal.ask(partial(method, self._target, *args, **kwargs))
-
-    return ask
-
-
-def takes_arguments_of(original: Callable[P, object]) -> Callable[[Callable[..., T]], Callable[P, T]]:
-    return lambda function: function
-
-
-def takes_arguments_of_method(
-    original: Callable[Concatenate[Any, P], object],
-) -> Callable[[Callable[..., T]], Callable[Concatenate[Any, P], T]]:
-    return lambda method: method
-
-
-class ClockProxy(Proxy):
-    def __init__(self, portal: Portal) -> None:
-        clock = portal.runtime.clock
-        super().__init__(portal, clock)
-        self.now, self.random, self.virtual = clock.now, clock.random, clock.virtual
-        self.monotonic = clock.monotonic
+class ClockProxy(Proxy[C]):
+    def __init__(self, callers: C) -> None:
+        super().__init__(callers, clock := callers.portal.runtime.clock)
+        self.now, self.monotonic, self.random, self.virtual = clock.now, clock.monotonic, clock.random, clock.virtual
 
     new_id = asked(Clock.new_id)
+    sleep = called(Clock.sleep)
+    sleep_until = called(Clock.sleep_until)
 
 
-class ConsumerProxy(Proxy):
-    def __init__(self, portal: Portal, consumer: Consumer) -> None:
-        super().__init__(portal, consumer)
-        self.id = consumer.id
-        self._close = consumer._close
-        self._events = EventStream(portal, consumer._reading)
+class ConsumerProxy(Proxy[C]):
+    def __init__(self, clock: ClockProxy[C], consumer: Consumer) -> None:
+        super().__init__(clock._callers, consumer)
+        self.id, self.clock = consumer.id, clock
+        self._submit, self._close = consumer.submit, consumer._close
+        self._events = EventStream(self._callers, consumer._reading)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.id!r}>"
@@ -102,16 +55,31 @@ class ConsumerProxy(Proxy):
     round_quantity = asked(Consumer.round_quantity)
     session = asked(Consumer.session)
 
+    amend = called(Consumer.amend)
+    balances = called(Consumer.balances)
+    cancel = called(Consumer.cancel)
+    cancel_all = called(Consumer.cancel_all)
+    chain = called(Consumer.chain)
+    contract = called(Consumer.contract)
+    set_trading = called(Consumer.set_trading)
+    subscribe = called(Consumer.subscribe)
+    unsubscribe = called(Consumer.unsubscribe)
+
+    @Waiting
+    async def submit(self, request: OrderRequest | None = None, /, **fields: Any) -> Order:
+        """As `Consumer.submit`, but a cancellation or Ctrl-C can come too late. The order is then reported as usual."""
+        return await self._callers.run(partial(self._submit, *([] if request is None else [request]), **fields))
+
     def _received(self, event: Event | None) -> Event:
         if event is None:
             raise ClosedError(f"consumer {self.id!r} has no more events")
         return event
 
 
-class RuntimeProxy(Proxy):
-    def __init__(self, portal: Portal) -> None:
-        super().__init__(portal, portal.runtime)
-        self.metrics, self.registry = portal.runtime.metrics, portal.runtime.registry
+class RuntimeProxy(Proxy[C]):
+    def __init__(self, clock: ClockProxy[C]) -> None:
+        super().__init__(clock._callers, runtime := clock._portal.runtime)
+        self.clock, self.metrics, self.registry = clock, runtime.metrics, runtime.registry
 
     providers = Attribute[list[str]]()
     venues = Attribute[list[str]]()
@@ -120,17 +88,23 @@ class RuntimeProxy(Proxy):
     status = asked(Runtime.status)
     subscribers = asked(Runtime.subscribers)
 
+    finish = called(Runtime.finish)
+    halt = called(Runtime.halt)
+    reset_book = called(Runtime.reset_book)
+    resume = called(Runtime.resume)
+    send = called(Runtime.send)
 
-class Opening:
-    """Opens a consumer for a caller who may be interrupted, and would then leave its id taken for good."""
+    async def _open_consumer(self, *args: Any, **kwargs: Any) -> Consumer:
+        """A caller who is interrupted must not leave the id taken for good."""
+        consumer: Consumer | None = None
 
-    def __init__(self, portal: Portal, *args: Any, **kwargs: Any) -> None:
-        self._portal, self._open = portal, partial(portal.runtime.consumer, *args, **kwargs)
-        self._consumer: Consumer | None = None
+        async def open_it() -> Consumer:
+            nonlocal consumer
+            consumer = await self._portal.runtime.consumer(*args, **kwargs)
+            return consumer
 
-    async def run(self) -> Consumer:
-        self._consumer = await self._open()
-        return self._consumer
-
-    def undo(self) -> None:
-        self._portal.post(lambda: self._consumer and self._consumer._close())
+        try:
+            return await self._callers.run(open_it)
+        except BaseException:
+            self._portal.post(lambda: consumer and consumer._close())
+            raise

@@ -2,8 +2,7 @@
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 from functools import partial
 from time import perf_counter
 from typing import Generic, TypeVar
@@ -11,8 +10,7 @@ from typing import Generic, TypeVar
 import trio
 
 from actors.bridge.caller_task import Call
-from actors.bridge.callers import Tasks, Threads
-from actors.bridge.portal import Portal
+from actors.bridge.callers import Callers, Tasks, run_blocking
 from actors.kernel.errors import ClosedError, InputError
 from actors.model.events import Event, EventType
 from actors.model.telemetry import TelemetryEvent
@@ -26,26 +24,22 @@ _SLICE_SECONDS = 0.005  # How long a bot with events at hand goes on before its 
 class Stream(ABC, Generic[T]):
     """Reads give None at the end, and raise `TimeoutError` after `timeout` seconds of the runtime's clock."""
 
-    def __init__(self, portal: Portal) -> None:
-        self._portal = portal
+    def __init__(self, callers: Callers) -> None:
+        self._callers, self._portal = callers, callers.portal
         self._unclaimed: Call[T | None] | None = None
         self._busy = threading.Lock()
 
-    async def read_in_task(self, tasks: Tasks, timeout: float | None = None) -> T | None:
-        with self._alone():
+    async def read(self, timeout: float | None = None) -> T | None:
+        if not self._busy.acquire(blocking=False):
+            raise InputError("another task or thread is already reading here; give each its own consumer")
+        try:
             if self._unclaimed:
-                await tasks.finish(self._unclaimed)
+                await self._callers.finish(self._unclaimed)
             if not self._has_caught():
-                await tasks.finish(tasks.start(self._new_read(timeout)))
+                await self._callers.finish(self._callers.start(self._new_read(timeout)))
             return self._claim()
-
-    def read_in_thread(self, threads: Threads, timeout: float | None = None) -> T | None:
-        with self._alone():
-            if self._unclaimed:
-                threads.finish(self._unclaimed)
-            if not self._has_caught():
-                threads.finish(threads.start(self._new_read(timeout)))
-            return self._claim()
+        finally:
+            self._busy.release()
 
     def at_hand(self) -> T | None:
         """The next item, if it can be had without crossing to the runtime's thread."""
@@ -72,15 +66,6 @@ class Stream(ABC, Generic[T]):
 
     def _hand_over(self, item: T) -> T | None:
         return item
-
-    @contextmanager
-    def _alone(self) -> Iterator[None]:
-        if not self._busy.acquire(blocking=False):
-            raise InputError("another task or thread is already reading here; give each its own consumer")
-        try:
-            yield
-        finally:
-            self._busy.release()
 
     def _has_caught(self) -> bool:
         outcome = self._unclaimed.outcome if self._unclaimed else None
@@ -115,11 +100,11 @@ class EventStream(Stream[Event]):
     from its deque, which is atomic, and which the runtime's thread only pops while a read of ours is in flight.
     """
 
-    def __init__(self, portal: Portal, reading: Reading) -> None:
-        super().__init__(portal)
+    def __init__(self, callers: Callers, reading: Reading) -> None:
+        super().__init__(callers)
         self._reading, self._report_queue, self._ready = reading, reading.report_queue, reading.outlet.mailbox.ready
         self.reader = reading.reader
-        self._slice_seconds = _SLICE_SECONDS if portal.runtime.clock.slice_seconds else 0.0
+        self._slice_seconds = _SLICE_SECONDS if self._portal.runtime.clock.slice_seconds else 0.0
         self._slice_ends = 0.0
         self._last_read: Call[Event | None] | None = None
         # A report is read when the bot has it, not when the caller task does.
@@ -187,9 +172,9 @@ class EventStream(Stream[Event]):
 
 
 class TelemetryStream(Stream[TelemetryEvent]):
-    def __init__(self, portal: Portal, capacity: int) -> None:
-        super().__init__(portal)
-        self._channel = portal.ask(partial(portal.runtime.telemetry, capacity))
+    def __init__(self, callers: Callers, capacity: int) -> None:
+        super().__init__(callers)
+        self._channel = self._portal.ask(partial(self._portal.runtime.telemetry, capacity))
 
     def loop_ended(self, *, may_be_idle: bool) -> None:
         self._portal.post(self._channel.close)
@@ -220,8 +205,8 @@ class TaskLoop(_Loop[T]):
         return self
 
     async def __anext__(self) -> T:
-        stream, tasks = self._stream, self._tasks
-        if (item := stream.at_hand() or stream.stepped(tasks) or await stream.read_in_task(tasks)) is None:
+        stream = self._stream
+        if (item := stream.at_hand() or stream.stepped(self._tasks) or await stream.read()) is None:
             raise StopAsyncIteration
         return item
 
@@ -229,14 +214,10 @@ class TaskLoop(_Loop[T]):
 class ThreadLoop(_Loop[T]):
     _may_be_idle = True  # A task ends with its bot, but a pool's thread lives on.
 
-    def __init__(self, stream: Stream[T], threads: Threads) -> None:
-        super().__init__(stream)
-        self._threads = threads
-
     def __iter__(self) -> "ThreadLoop[T]":
         return self
 
     def __next__(self) -> T:
-        if (item := self._stream.at_hand() or self._stream.read_in_thread(self._threads)) is None:
+        if (item := self._stream.at_hand() or run_blocking(self._stream.read())) is None:
             raise StopIteration
         return item
