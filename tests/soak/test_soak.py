@@ -11,7 +11,7 @@ from tests.soak import checks
 from tests.soak.exchange import BUSY
 from tests.soak.run import Plan, Sample, soak
 
-SHORT = Plan(seconds=9, events=25_000, rate=4_200, drop_seconds=2, order_seconds=0.05, samples=6)
+SHORT = Plan(seconds=9, events=25_000, rate=4_200, drop_seconds=2, order_seconds=0.05, samples=6, retention_seconds=1)
 
 
 @pytest.fixture(scope="module")
