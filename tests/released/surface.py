@@ -21,6 +21,12 @@ PROTOCOLS = {"__aenter__", "__aiter__", "__anext__", "__call__", "__contains__",
 PROTOCOLS |= {"__iter__", "__len__", "__next__"}
 # Users get these from the runtime, and never make one.
 MADE_BY_US = {"Consumer", "Runtime", "Feed", "AsyncioConsumer", "AsyncioRuntime", "BlockingConsumer", "BlockingRuntime"}
+# What our adapters, their base classes and the commands say to each other. docs/api.md leaves these out of the promise.
+INTERNAL_MEMBERS = {
+    "actors.providers.venues.": "address ask busy_symbol dead_man_range dialect errors has_listings intercept_frames "
+    "limits raw_symbol real_urls reports_streamed session spell testnet_urls title",
+    "actors.providers.files.bars.": "new_tally table",
+}
 REQUIRED = "<required>"
 
 
@@ -100,8 +106,9 @@ def _default(value):
 
 def _members(kind):
     ours = [base for base in kind.__mro__ if base.__module__.startswith("actors")]
+    hidden = " ".join(names for home, names in INTERNAL_MEMBERS.items() if kind.__module__.startswith(home)).split()
     for name in sorted({name for base in ours for name in [*vars(base), *vars(base).get("__annotations__", ())]}):
-        if not name.startswith("_") or name in PROTOCOLS:
+        if (not name.startswith("_") and name not in hidden) or name in PROTOCOLS:
             yield name, _entry(getattr(kind, name, None))
 
 

@@ -11,7 +11,7 @@ from functools import partial
 from itertools import compress
 from typing import NamedTuple
 
-from actors.kernel.errors import InputError, brief, unknown
+from actors.kernel.errors import InputError
 from actors.kernel.unpacking import DamagedError
 from actors.providers.files.vendor_file import VendorFile
 
@@ -70,24 +70,6 @@ def rows_by_symbol(file: VendorFile) -> dict[str, RowSource]:
         if len(names) > 1:
             return _Spool(source).sources
     return {next(iter(names), ""): source}
-
-
-def pick_symbol(symbol: str, names: Sequence[str]) -> list[str]:
-    """The names that it may stand for: `AAPL` is `AAPL.US`, and `BTC-USDT` is `BTC/USDT`."""
-
-    def bare(name: str) -> str:
-        return name.upper().replace("/", "").replace("-", "")
-
-    exact = [name for name in names if name.upper() == symbol.upper()]
-    return exact or [name for name in names if bare(symbol) in (bare(name), bare(name.rpartition(".")[0]))]
-
-
-def only_symbol(symbol: str | None, names: Sequence[str]) -> str:
-    if symbol is None:
-        raise InputError(f"the file holds several symbols, such as {brief(names[0])} and {brief(names[1])}")
-    if len(found := pick_symbol(symbol, names)) != 1:
-        raise InputError(unknown("symbol", symbol, found or names))
-    return found[0]
 
 
 class _Spool:

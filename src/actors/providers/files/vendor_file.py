@@ -13,14 +13,11 @@ from actors.providers.files.layouts import LAYOUTS, OTHER, Layout
 from actors.providers.files.options import FileOptions, option
 from actors.providers.files.parquet import ParquetSheet
 from actors.providers.files.sheets import Block, CsvSheet, Record, Sheet
+from actors.providers.files.symbols import pair_symbol
 
 _FIGURE = re.compile(r"\W{0,3}\d[\d\s.,'eE+-]*\D{0,4}")
 _CLOCK = re.compile(r"\d{1,6}|\d\d?:\d\d.*|")
 _TUPLE = re.compile(r"\('(.*)', '(.*)'\)")
-_QUOTES = "USDT USDC FDUSD BUSD TUSD USD EUR GBP JPY TRY BRL AUD CAD CHF DAI BTC XBT ETH BNB"
-_PAIR = re.compile(rf"(\w{{2,}}?)[/-]?({_QUOTES.replace(' ', '|')})")
-_KRAKEN_NAMES = {"XBT": "BTC", "XDG": "DOGE"}
-_FALSE_QUOTES = ("TUSD", "BUSD")  # XBTUSD and DOTUSD end in these.
 
 
 class _Header(NamedTuple):
@@ -30,16 +27,6 @@ class _Header(NamedTuple):
     rows: list[Record]  # The first ones below it.
     first_line: int
     tickers: Sequence[str] = ()  # Of each column, where the file has a row of them.
-
-
-def pair_symbol(raw_symbol: str, provider: str) -> str:
-    """`BTCUSDT` as the live providers name it: `BTC-USDT`."""
-    if not (match := _PAIR.fullmatch(raw_symbol.upper())):
-        return raw_symbol
-    base, quote = match.groups()
-    if quote in _FALSE_QUOTES and not provider.startswith("binance"):
-        base, quote = base + quote[0], "USD"
-    return "-".join(_KRAKEN_NAMES.get(name, name) if provider == "kraken" else name for name in (base, quote))
 
 
 class VendorFile:
@@ -154,12 +141,12 @@ class VendorFile:
                 f"line {header.first_line - 1}: the header lacks the column {', '.join(lacking)}; it reads "
                 f"{brief(header.separator.join(header.headings))}. Name it with {option('columns', 'NAME=HEADING')}"
             )
-        if "time" in roles and not _CLOCK.fullmatch(first[roles["time"]]):  # It holds the date too.
-            roles["date"] = roles.pop("time")
-        elif (
-            "time" in roles and re.search(r":|\d{10}", first[roles["date"]]) and "00:00:00" not in first[roles["date"]]
-        ):
-            del roles["time"]
+        if "time" in roles:
+            day, time = first[roles["date"]], first[roles["time"]]
+            if not _CLOCK.fullmatch(time):  # It holds the date too.
+                roles["date"] = roles.pop("time")
+            elif re.search(r":|\d{10}", day) and "00:00:00" not in day:  # It holds the time too.
+                del roles["time"]
         return roles
 
 

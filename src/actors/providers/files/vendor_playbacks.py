@@ -10,7 +10,8 @@ from actors.kernel.unpacking import DataFile
 from actors.model.fields import check_symbol
 from actors.providers.files.bars.playback import BarPlayback
 from actors.providers.files.options import FileOptions, Warn, option, refuse_options
-from actors.providers.files.rows import RowSource, pick_symbol, rows_by_symbol
+from actors.providers.files.rows import RowSource, rows_by_symbol
+from actors.providers.files.symbols import pick_symbol
 from actors.providers.files.ticks.playback import TickPlayback
 from actors.providers.files.vendor_file import VendorFile
 

@@ -18,7 +18,8 @@ from actors.model.orders import WOULD_CROSS, Amendment, Order, OrderState, Order
 from actors.orders.capabilities import check_capabilities
 from actors.orders.errors import OrderRefusedError
 from actors.orders.messages import Action
-from actors.providers.execution import Instruction, MarketView, NotFound, Position, Reply, Venue, VenueReport
+from actors.orders.positions import Position
+from actors.providers.execution import Instruction, MarketView, NotFound, Reply, Venue, VenueReport
 from actors.scenario.invariants import InvariantError
 from actors.testing.venues.account import Booked
 from actors.testing.venues.stand_in import StandIn

@@ -17,7 +17,8 @@ from actors.market.series import resample
 from actors.model.events import Event
 from actors.model.payloads import Bar
 from actors.providers.feed import Feed
-from actors.providers.files.options import FileOptions, Skipped, Warn, line_warner, refuse_options, warn_in_python
+from actors.providers.files.options import FileOptions, Warn, refuse_options, warn_in_python
+from actors.providers.files.skipped import Skipped, line_warner
 from actors.providers.history import grid_for, historical_events
 from actors.sessions import SessionSchedule
 
@@ -91,7 +92,8 @@ class BarFile:
     def table(self, symbol: str | None, schedule: SessionSchedule | None) -> "BarTable":
         """For reading a vendor's file as a stream."""
         from actors.providers.files.bars.table import BarTable
-        from actors.providers.files.rows import only_symbol, pick_symbol, rows_by_symbol
+        from actors.providers.files.rows import rows_by_symbol
+        from actors.providers.files.symbols import only_symbol, pick_symbol
         from actors.providers.files.vendor_file import VendorFile
 
         with naming(self.path):

@@ -13,8 +13,10 @@ from actors.providers.base import Traits
 from actors.providers.feed import Feed
 from actors.providers.files.bars.bar_file import last_bars
 from actors.providers.files.bars.table import BarTable
-from actors.providers.files.options import Skipped, Warn, counted_skips
-from actors.providers.files.rows import RowSource, pick_symbol
+from actors.providers.files.options import Warn
+from actors.providers.files.rows import RowSource
+from actors.providers.files.skipped import Skipped, counted_skips
+from actors.providers.files.symbols import pick_symbol
 from actors.providers.files.vendor_file import VendorFile
 from actors.sessions import SessionSchedule
 

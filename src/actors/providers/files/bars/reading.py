@@ -20,8 +20,9 @@ from actors.providers.files.bars.lengths import steady
 from actors.providers.files.bars.timeline import TOO_MANY_ROWS, Timeline
 from actors.providers.files.dates import not_a_date
 from actors.providers.files.numbers import ABSENT
-from actors.providers.files.options import Skipped, option
+from actors.providers.files.options import option
 from actors.providers.files.rows import Rows, RowSource
+from actors.providers.files.skipped import Skipped
 from actors.sessions import SessionSchedule
 
 _ZERO = Decimal(0)

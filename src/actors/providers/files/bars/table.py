@@ -18,8 +18,9 @@ from actors.providers.files.bars.timeline import Timeline
 from actors.providers.files.dates import StampReader, find_date_order, not_a_date
 from actors.providers.files.headings import PRICES
 from actors.providers.files.numbers import Marks, find_marks
-from actors.providers.files.options import Skipped, Warn, option
+from actors.providers.files.options import Warn, option
 from actors.providers.files.rows import Rows, RowSource, until_damage
+from actors.providers.files.skipped import Skipped
 from actors.providers.files.vendor_file import VendorFile
 from actors.providers.files.zones import find_heading_zone
 from actors.sessions import SessionSchedule

@@ -18,10 +18,12 @@ from actors.providers.base import Traits
 from actors.providers.feed import Feed
 from actors.providers.files.dates import StampReader, count_column
 from actors.providers.files.numbers import find_marks
-from actors.providers.files.options import Skipped, Warn, counted_skips
-from actors.providers.files.rows import Rows, pick_symbol, read_rows, until_damage
+from actors.providers.files.options import Warn
+from actors.providers.files.rows import Rows, read_rows, until_damage
+from actors.providers.files.skipped import Skipped, counted_skips
+from actors.providers.files.symbols import pair_symbol, pick_symbol
 from actors.providers.files.ticks import payloads
-from actors.providers.files.vendor_file import VendorFile, pair_symbol
+from actors.providers.files.vendor_file import VendorFile
 
 _TRADE, _QUOTE, _BOOK = EventType.TRADE, EventType.BBO_QUOTE, EventType.BOOK_UPDATE
 _CONTENTS: dict[str, tuple[EventType, Any]] = {

@@ -31,14 +31,17 @@ class Ticker(Struct, gc=False):
     volume_24_h: str = ""
 
 
-class Candle(Struct, gc=False):
-    product_id: str
+class PastCandle(Struct, gc=False):
     start: str
     open: Decimal
     high: Decimal
     low: Decimal
     close: Decimal
     volume: Decimal
+
+
+class Candle(PastCandle, gc=False):
+    product_id: str
 
 
 class Item(Struct, gc=False):

@@ -1,6 +1,5 @@
 """Coinbase's past candles. A time without trades has none."""
 
-from decimal import Decimal
 from urllib.parse import quote
 
 import msgspec
@@ -10,6 +9,7 @@ from actors.model.payloads import Bar
 from actors.providers.network.bar_history import paged_history
 from actors.providers.network.candles import to_bar
 from actors.providers.network.dialect import BarRequest
+from actors.providers.venues.coinbase.frames import PastCandle
 
 _PAGE = 300  # A range of 350 candles or more is refused.
 _GRANULARITIES = {
@@ -24,17 +24,8 @@ _GRANULARITIES = {
 }
 
 
-class _Candle(msgspec.Struct):
-    start: int
-    open: Decimal
-    high: Decimal
-    low: Decimal
-    close: Decimal
-    volume: Decimal
-
-
 class _Candles(msgspec.Struct):
-    candles: list[_Candle]
+    candles: list[PastCandle]
 
 
 async def coinbase_history(request: BarRequest) -> list[Bar]:
@@ -46,6 +37,6 @@ async def coinbase_history(request: BarRequest) -> list[Bar]:
             path, {"granularity": _GRANULARITIES[length], "start": start // SECOND, "end": end // SECOND - 1}
         )
         candles = msgspec.json.decode(answer.text, type=_Candles, strict=False).candles
-        return [to_bar(candle, candle.start * SECOND, length, closed=True) for candle in candles]
+        return [to_bar(candle, int(candle.start) * SECOND, length, closed=True) for candle in candles]
 
     return await paged_history(request, "Coinbase", _GRANULARITIES, _PAGE, fetch, limits_range=True)

@@ -5,8 +5,10 @@ from typing import Unpack
 from actors.kernel.times import MILLISECOND, SECOND
 from actors.model.orders import Liquidity
 from actors.providers.network.orders.failures import ErrorCodes
+from actors.providers.network.orders.fills import Fill
 from actors.providers.network.orders.keys import Keys
 from actors.providers.network.orders.venue import LiveVenue, VenueOptions, read_recv_window
+from actors.providers.venues.binance.orders.frames import Trade
 from actors.providers.venues.binance.orders.signing import signer
 
 ERRORS = ErrorCodes(
@@ -24,6 +26,10 @@ Params = dict[str, str | int]
 
 def liquidity(is_maker: bool) -> Liquidity:
     return Liquidity.MAKER if is_maker else Liquidity.TAKER
+
+
+def fill_of(trade: Trade) -> Fill:
+    return Fill(trade.id, trade.qty, trade.price, trade.commission, trade.commission_asset, liquidity(trade.is_maker))
 
 
 class BinanceVenue(LiveVenue):

@@ -1,4 +1,4 @@
-"""What Spot's WebSocket API sends, as far as we read it. USD-M shares the states, errors and times."""
+"""What Spot's WebSocket API sends, as far as we read it. USD-M shares the states, errors, times and fills."""
 
 from decimal import Decimal
 from typing import Annotated, Any
@@ -55,16 +55,6 @@ class Time(Struct, rename="camel"):
     server_time: Milliseconds
 
 
-class Fill(Struct, rename="camel"):
-    """One in the answer to a place."""
-
-    trade_id: int
-    price: Decimal
-    qty: Decimal
-    commission: Decimal
-    commission_asset: str
-
-
 class Trade(Struct, rename="camel"):
     """One in the list of an order's fills."""
 
@@ -74,6 +64,13 @@ class Trade(Struct, rename="camel"):
     commission: Decimal
     commission_asset: str
     is_maker: bool
+
+
+class ImmediateTrade(Trade):
+    """One in the answer to a place."""
+
+    id: int = field(name="tradeId")
+    is_maker: bool = False
 
 
 class OrderResult(Struct, rename="camel"):
@@ -86,7 +83,7 @@ class OrderResult(Struct, rename="camel"):
     transact_time: Milliseconds | None = None
     update_time: Milliseconds | None = None
     expiry_reason: str | None = None
-    fills: tuple[Fill, ...] = ()
+    fills: tuple[ImmediateTrade, ...] = ()
     orig_qty: Decimal | None = None
     price: Decimal | None = None
     stop_price: Decimal | None = None

@@ -9,7 +9,7 @@ import msgspec
 
 from actors.kernel.errors import OutageError
 from actors.kernel.times import MILLISECOND
-from actors.model.orders import Amendment, Liquidity, Order, OrderState, OrderType
+from actors.model.orders import Amendment, Order, OrderState, OrderType
 from actors.providers.execution import Balance, Rate, VenueReport
 from actors.providers.network.orders.connection import Connection
 from actors.providers.network.orders.failures import Failure, VenueError
@@ -17,7 +17,7 @@ from actors.providers.network.orders.fills import Fill
 from actors.providers.network.orders.holdings import total_balances
 from actors.providers.network.orders.session import Lookup, Session, shortest
 from actors.providers.venues.binance.orders import frames
-from actors.providers.venues.binance.orders.base import FILLS_PER_PAGE, BinanceVenue, Params, liquidity
+from actors.providers.venues.binance.orders.base import FILLS_PER_PAGE, BinanceVenue, Params, fill_of, liquidity
 
 T = TypeVar("T")
 
@@ -53,11 +53,7 @@ class SpotSession(Session):
 
     async def place(self, order: Order) -> VenueReport:
         result = await self._call_about(order, "order.place", _terms(order), frames.OrderResult, weight=0)
-        fills = [
-            Fill(each.trade_id, each.qty, each.price, each.commission, each.commission_asset, Liquidity.TAKER)
-            for each in result.fills
-        ]
-        self._connection.add_fills(order.wire_id, fills)
+        self._connection.add_fills(order.wire_id, map(fill_of, result.fills))
         return _report(order, result)
 
     async def cancel(self, order: Order) -> VenueReport:
@@ -85,10 +81,7 @@ class SpotSession(Session):
             if len(page) < FILLS_PER_PAGE:
                 break
             params["fromId"] = page[-1].id + 1
-        return [
-            Fill(each.id, each.qty, each.price, each.commission, each.commission_asset, liquidity(each.is_maker))
-            for each in trades
-        ]
+        return list(map(fill_of, trades))
 
     async def balances(self) -> Mapping[str, Balance]:
         status = await self._call("account.status", {}, frames.AccountStatus, weight=20)

@@ -4,6 +4,7 @@ from decimal import Decimal
 
 from msgspec import Struct, field
 
+from actors.providers.venues.binance.orders import frames
 from actors.providers.venues.binance.orders.frames import Milliseconds
 
 
@@ -36,13 +37,8 @@ class AlgoResult(Struct, rename="camel"):
     update_time: Milliseconds | None = None
 
 
-class Trade(Struct, rename="camel"):
-    id: int
-    price: Decimal
-    qty: Decimal
-    commission: Decimal
-    commission_asset: str
-    maker: bool
+class Trade(frames.Trade):
+    is_maker: bool = field(name="maker")
 
 
 class Asset(Struct, rename="camel"):

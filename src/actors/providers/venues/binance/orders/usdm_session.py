@@ -22,7 +22,7 @@ from actors.providers.network.orders.session import Lookup, Session, shortest
 from actors.providers.network.transport.endpoint import with_path
 from actors.providers.network.transport.rest import Response
 from actors.providers.venues.binance.orders import base, frames, usdm_frames
-from actors.providers.venues.binance.orders.base import FILLS_PER_PAGE, Params, liquidity
+from actors.providers.venues.binance.orders.base import FILLS_PER_PAGE, Params, fill_of
 from actors.providers.venues.binance.orders.usdm_stream import ALGO_STATES, EVENTS, UsdmStream, value_of
 
 T = TypeVar("T")
@@ -121,10 +121,7 @@ class UsdmSession(Session):
         child = self._stream.children.get(order.wire_id)
         params: Params = {"orderId": child[1] if child else order.exchange_order_id or 0, "limit": FILLS_PER_PAGE}
         trades = await self._call("GET", "/fapi/v1/userTrades", list[usdm_frames.Trade], order, params, weight=5)
-        return [
-            Fill(each.id, each.qty, each.price, each.commission, each.commission_asset, liquidity(each.maker))
-            for each in trades
-        ]
+        return list(map(fill_of, trades))
 
     async def balances(self) -> Mapping[str, Balance]:
         """What serves as margin is locked. Unrealized profit, which the venue counts as available, is left out."""
