@@ -12,7 +12,7 @@ import typer
 
 from actors.cli import commands
 from actors.cli.help import use_plain_words
-from actors.cli.output import console, print_error, text
+from actors.cli.output import print_error, warn
 from actors.kernel.errors import ActorsError, InputError, describe
 
 EXIT_FAILED = 1
@@ -47,7 +47,7 @@ def _root(
 
 def _show_warning(message: Warning | str, *place: object, **more: object) -> None:
     """Without the line of our source that Python would quote."""
-    console(stderr=True).print(text(f"warning: {message}", "yellow"), soft_wrap=True)
+    warn(message)
 
 
 def main() -> None:

@@ -1,10 +1,10 @@
 """Reads the files of `actors continuous`: each contract's bars, with any definitions and statistics among them."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
-from actors.cli.schedules import warn as warn_of_row
+from actors.cli.output import warn
 from actors.instruments import ContinuousSpec, Registry, RollMethod
 from actors.instruments.dbn.files import is_dbn
 from actors.kernel.errors import InputError
@@ -44,7 +44,7 @@ class ContractFiles:
             if path not in dbn_paths:
                 self._read_csv(path, options)
 
-    def splice(self, spec: ContinuousSpec, warn: Callable[[str], None]) -> Series:
+    def splice(self, spec: ContinuousSpec) -> Series:
         if not self._bars:
             raise InputError(f"the files hold no bars of {spec.base_symbol} futures")
         if len(self._lengths) > 1:
@@ -60,7 +60,7 @@ class ContractFiles:
         has_volume = StatisticKind.VOLUME in kinds or any(bar.volume for own in bars.values() for bar in own)
         if spec.roll_method is RollMethod.VOLUME and not has_volume:
             raise InputError(f"{spec.symbol} rolls by volume, and the bars have none")
-        series = splice(spec, self._chain(spec, bars, warn), self.days, bars, self._statistics)
+        series = splice(spec, self._chain(spec, bars), self.days, bars, self._statistics)
         if not series.bars:
             raise InputError(f"the files hold no bars of the contracts that {spec.symbol} stands for at their times")
         for contract, count in series.missing.items():
@@ -70,7 +70,7 @@ class ContractFiles:
             warn(f"{spec.symbol} has too few contracts from {since}; periods left out: {count:,}")
         return series
 
-    def _chain(self, spec: ContinuousSpec, bars: dict[str, list[Bar]], warn: Callable[[str], None]) -> list[Contract]:
+    def _chain(self, spec: ContinuousSpec, bars: dict[str, list[Bar]]) -> list[Contract]:
         chain = chain_of(self._defined.values(), spec, self.days)
         defined = {each.symbol for each in chain}
         guessed = (
@@ -108,7 +108,7 @@ class ContractFiles:
         code = re.search(rf"(?<![A-Z0-9]){root}[FGHJKMNQUVXZ](\d{{4}}|\d\d?)(?!\d)", path.stem, re.IGNORECASE)
         if not (name := path.stem if path.stem in self._defined else code and code[0].upper()):
             raise InputError(f"{path}: its name must hold its contract, as in {self.spec.base_symbol}H6.csv")
-        file = BarFile(path, warn=warn_of_row, **options)
+        file = BarFile(path, warn=warn, **options)
         table = file.table(None, self._schedule)
         reading = table.read(file.new_tally())
         open_interest = reading.open_interest = {}

@@ -26,6 +26,10 @@ def text(value: object, style: str = "") -> Text:
     return Text(_CONTROL_CODES.sub("\ufffd", str(value)), style)
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def table(*columns: str, title: str | None = None) -> Table:
     """A column named with a leading `>` is aligned right. Fill it with `text` cells."""
     made = Table(title=title and text(title, "bold"), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
@@ -36,6 +40,10 @@ def table(*columns: str, title: str | None = None) -> Table:
 
 def print_json(value: object) -> None:
     sys.stdout.buffer.write(msgspec.json.encode(value) + b"\n")
+
+
+def warn(message: object) -> None:
+    console(stderr=True).print(text(f"warning: {message}", "yellow"), soft_wrap=True)
 
 
 def print_error(message: str) -> None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from actors.cli.output import console, text
+from actors.cli.output import warn as warn
 from actors.kernel.errors import InputError, unknown
 from actors.kernel.times import to_datetime
 from actors.sessions import CalendarOverrides, SessionSchedule, load_calendars, schedule_for, venue_schedule
@@ -74,7 +74,3 @@ def _warn_of_unknown_venues(overrides: CalendarOverrides, venues: Iterable[str])
     known = {*ZONES, *ALIASES, *map(canonical_venue, venues)}
     for venue in sorted({override.venue for override in overrides} - known):
         warn(f"calendar not used: {unknown('venue', venue, known)}")
-
-
-def warn(message: str) -> None:
-    console(stderr=True).print(text(f"warning: {message}", "yellow"), soft_wrap=True)

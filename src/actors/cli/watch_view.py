@@ -10,7 +10,7 @@ from rich.text import Text
 from rich.tree import Tree
 
 from actors.cli.output import table, text
-from actors.kernel.decimals import plain
+from actors.cli.wording import number
 from actors.kernel.supervisor import ActorStatus
 from actors.kernel.times import HOUR, MILLISECOND, SECOND, format_duration, format_time
 from actors.model.books import BookSnapshot, BookUpdate, DepthIntegrity
@@ -104,9 +104,9 @@ class Board:
     def _tops(self) -> Table:
         shown = _table("Symbol", "Venue", ">Size", ">Bid", ">Ask", ">Size", ">Lag", "From")
         for symbol, markets in self._markets.items():
-            for number, (provider, market) in enumerate(markets.items()):
+            for row, (provider, market) in enumerate(markets.items()):
                 source = text(market.source, "dim" if market.source in ("book", "quotes") else "yellow")
-                name = text("" if number else symbol, "bold")
+                name = text("" if row else symbol, "bold")
                 shown.add_row(name, text(provider), *_top(market.bid, market.ask), text(_lag(market.lag)), source)
             if len(markets) > 1:
                 bid = _best([market.bid for market in markets.values()], highest=True)
@@ -120,7 +120,7 @@ class Board:
         for (symbol, provider), contract in sorted(self._contracts.items()):
             mark = contract.mark
             prices = (mark.mark_price, mark.index_price) if mark else (None, None)
-            cells = ["-" if price is None else _number(price) for price in prices]
+            cells = [number(price) for price in prices]
             if funding := contract.funding:
                 cells += [f"{funding.rate * 100:+.4f}%", format_duration(funding.interval) if funding.interval else "-"]
                 cells.append(_hours(max(funding.due - self._now, 0) // SECOND))
@@ -142,7 +142,7 @@ class Board:
         for event, trade in self._trades:
             style = _SIDE_STYLES.get(trade.side, "")
             time = text(_clock_time(trade.timestamp or event.ingest_ts), "dim")
-            deal = text(trade.side, style), text(_number(trade.price), style), text(_number(trade.quantity))
+            deal = text(trade.side, style), text(number(trade.price), style), text(number(trade.quantity))
             shown.add_row(time, text(event.provider), text(event.symbol), *deal)
         return shown
 
@@ -154,8 +154,8 @@ def _table(*columns: str) -> Table:
 
 
 def _top(bid: Level | None, ask: Level | None) -> list[Text]:
-    bid_price, bid_size = map(_number, bid) if bid else ("-", "")
-    ask_price, ask_size = map(_number, ask) if ask else ("-", "")
+    bid_price, bid_size = map(number, bid) if bid else ("-", "")
+    ask_price, ask_size = map(number, ask) if ask else ("-", "")
     return [text(bid_size), text(bid_price, "green"), text(ask_price, "red"), text(ask_size)]
 
 
@@ -166,11 +166,6 @@ def _best(levels: list[Level | None], *, highest: bool) -> Level | None:
         return None
     price = (max if highest else min)(level.price for level in known)
     return Level(price, sum((level.quantity for level in known if level.price == price), Decimal(0)))
-
-
-def _number(value: Decimal) -> str:
-    digits = plain(value)
-    return digits.rstrip("0").removesuffix(".") if "." in digits else digits
 
 
 def _hours(seconds: int) -> str:

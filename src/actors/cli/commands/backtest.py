@@ -15,15 +15,15 @@ from actors.backtest.results import Result
 from actors.backtest.saving import prepare_folder, save
 from actors.backtest.settings import Options, Settings
 from actors.backtest.sweeping import combinations, results
-from actors.cli import bar_files
 from actors.cli.backtest_summary import print_doubts, print_result, print_sweep
-from actors.cli.output import JsonFlag, console, text
+from actors.cli.file_options import FromOption, SymbolOption, ToOption, with_file_options
+from actors.cli.output import JsonFlag, console, text, warn
 from actors.cli.replaying import FilesArgument
-from actors.cli.schedules import warn
 from actors.kernel.decimals import to_decimal
 from actors.kernel.errors import InputError, brief
 from actors.kernel.files import naming
 from actors.kernel.times import to_duration
+from actors.providers.files.options import FileKeywords
 
 app = typer.Typer()
 
@@ -35,13 +35,14 @@ def _venue_option(metavar: str, about: str) -> object:
 
 
 @app.command()
+@with_file_options()
 def backtest(
     bot: Annotated[str, typer.Argument(metavar="FILE.py:FUNCTION", help="Like `async def bot(consumer, fast=5)`.")],
     files: FilesArgument,
-    symbol: bar_files.SymbolOption = None,
+    symbol: SymbolOption = None,
     symbols: Annotated[str | None, typer.Option(metavar="FILE", help="Ticks, lots, fees and trading hours.")] = None,
-    start: bar_files.FromOption = None,
-    end: bar_files.ToOption = None,
+    start: FromOption = None,
+    end: ToOption = None,
     param: Annotated[
         list[str] | None, typer.Option(metavar="NAME=1,2,3", help="A bot's parameter. Each combination is a run.")
     ] = None,
@@ -56,15 +57,9 @@ def backtest(
     taker_fee: Annotated[str | None, _venue_option("F", "Both default to the symbol's own, or none.")] = None,
     fee_per_contract: Annotated[str | None, _venue_option("F", "Charged on top, for each unit filled.")] = None,
     queue: Annotated[bool, _venue_option("", "Whether a resting order waits behind the size shown.")] = True,
-    date_order: bar_files.DateOrderOption = None,
-    decimal_mark: bar_files.DecimalMarkOption = None,
-    timezone: bar_files.TimezoneOption = None,
-    encoding: bar_files.EncodingOption = None,
-    length: bar_files.LengthOption = None,
-    columns: bar_files.ColumnsOption = None,
-    stamp: bar_files.StampOption = None,
-    adjustment: bar_files.AdjustmentOption = None,
     as_json: JsonFlag = False,
+    *,
+    file_options: FileKeywords,
 ) -> None:
     """Run a bot on recorded data, fill its orders on paper, and sum up how it did."""
     with naming("--latency"):
@@ -82,7 +77,7 @@ def backtest(
         taker_fee=taker_fee,
         fee_per_contract=fee_per_contract,
         queue=queue,
-        **bar_files.file_keywords(date_order, decimal_mark, timezone, encoding, length, columns, stamp, adjustment),
+        **file_options,
     )
     with _json_lines(as_json) as print_json:
         settings = Settings.read(bot, files, options)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from actors.cli.output import JsonFlag, console, print_json, table, text
+from actors.cli.output import JsonFlag, console, counted, print_json, table, text
 from actors.cli.schedules import (
     CalendarsOption,
     EncodingOption,
@@ -63,7 +63,7 @@ def _show(name: str, schedule: SessionSchedule, days: dict[date, TradingDay], fi
         elif today.weekday() < 5 and (note := schedule.note_on(today)):
             shown.add_row(*map(text, (f"{today:%a %Y-%m-%d}", "", "", "", note)), style="dim")
     console().print(shown)
-    console().print(f"{len(days):,} trading day{'' if len(days) == 1 else 's'}")
+    console().print(counted(len(days), "trading day"))
 
 
 def _hours(day: TradingDay, schedule: SessionSchedule) -> tuple[str, str, str]:

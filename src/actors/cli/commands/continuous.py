@@ -10,21 +10,10 @@ from typing import Annotated, Any, Literal
 import attrs
 import typer
 
-from actors.cli.bar_files import (
-    ColumnsOption,
-    DateOrderOption,
-    DecimalMarkOption,
-    EncodingOption,
-    LengthOption,
-    StampOption,
-    TimezoneOption,
-    add_both_ends,
-    date_of_daily_bar,
-    file_keywords,
-)
+from actors.cli.bar_table import add_both_ends, date_of_daily_bar
 from actors.cli.contract_files import ContractFiles
+from actors.cli.file_options import with_file_options
 from actors.cli.output import JsonFlag, console, print_json, table, text
-from actors.cli.schedules import warn
 from actors.instruments import AdjustmentMethod, ContinuousSpec, Registry, load_symbols
 from actors.instruments.stores.tables import Tables
 from actors.kernel.decimals import plain
@@ -36,6 +25,7 @@ from actors.market.splice import Series
 from actors.market.trading_days import TradingDays
 from actors.model.codec import to_plain
 from actors.model.payloads import Bar
+from actors.providers.files.options import FileKeywords
 
 app = typer.Typer()
 
@@ -43,6 +33,7 @@ _COLUMNS = ("Date", "Open", "High", "Low", "Close", "Volume", "Contract")
 
 
 @app.command()
+@with_file_options(without="adjustment")
 def continuous(
     symbol: Annotated[str, typer.Argument(metavar="SYMBOL", help="Such as ES.c.0, CL.v.0 or GC.n.1.")],
     files: Annotated[
@@ -61,19 +52,13 @@ def continuous(
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the series as CSV.")
     ] = None,
     store: Annotated[str | None, typer.Option("--store", metavar="STORE", help="Save the rolls in this store.")] = None,
-    date_order: DateOrderOption = None,
-    decimal_mark: DecimalMarkOption = None,
-    timezone: TimezoneOption = None,
-    encoding: EncodingOption = None,
-    length: LengthOption = None,
-    columns: ColumnsOption = None,
-    stamp: StampOption = None,
     as_json: JsonFlag = False,
+    *,
+    file_options: FileKeywords,
 ) -> None:
     """Roll the bars of single futures contracts into one adjusted series."""
-    options = file_keywords(date_order, decimal_mark, timezone, encoding, length, columns, stamp)
     registry = load_symbols(symbols) if symbols else Registry()
-    inputs = ContractFiles(symbol, files, registry, options)
+    inputs = ContractFiles(symbol, files, registry, file_options)
     early: dict[str, Any] = {
         "days_before_expiry": days_before_expiry,
         "days_before_first_notice": days_before_first_notice,
@@ -81,7 +66,7 @@ def continuous(
     spec = attrs.evolve(inputs.spec, **{name: days for name, days in early.items() if days is not None})
     with naming("--adjust"):
         chosen = AdjustmentMethod(method) if method else _default_method(spec, anchor)
-    series = inputs.splice(spec, warn)
+    series = inputs.splice(spec)
     adjusted = series._replace(bars=adjust(series.bars, series.rolls, chosen, anchor=anchor))
     if store and not inputs.has_venue:
         raise InputError(f"--store keeps rolls by venue; name it, as in {spec.symbol}.GLBX, or give --symbols")

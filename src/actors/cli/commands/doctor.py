@@ -16,12 +16,11 @@ from actors.cli.doctor.interrupts import Interrupts
 from actors.cli.doctor.market import Patience
 from actors.cli.doctor.probe import PERCENT_BELOW
 from actors.cli.doctor.settings import Addresses, Tables
+from actors.cli.durations import seconds_of
 from actors.cli.output import JsonFlag, console, text
 from actors.cli.wording import number
 from actors.kernel.decimals import to_decimal
 from actors.kernel.errors import InputError
-from actors.kernel.files import naming
-from actors.kernel.times import SECOND, parse_duration
 from actors.model.fields import check_symbol
 from actors.providers.captures.recorder import Recorder
 from actors.providers.venues.adapters import names_with
@@ -70,8 +69,8 @@ def doctor(
         raise InputError("--practice, --real, --yes, --quantity and the --orders-...-url options need --orders")
     if orders and practice == real:
         raise InputError("--orders needs either --practice, for the venue's testnet, or --real, for real money")
-    wait = _seconds("--timeout", timeout)
-    patience, size = Patience(listen=_seconds("--for", duration), answer=wait, silence=wait), _quantity(quantity)
+    wait = seconds_of("--timeout", timeout)
+    patience, size = Patience(listen=seconds_of("--for", duration), answer=wait, silence=wait), _quantity(quantity)
     tables = Tables(provider, settings or [], with_orders=orders)
     with Recorder(record) if record else nullcontext() as recorder:
         feed = tables.provider(shared, recorder)
@@ -136,13 +135,6 @@ def _confirm(kind: str, name: str, address: str, symbol: str, quantity: Decimal 
 def _say(message: str, style: str = "") -> None:
     with suppress(*_UNPRINTABLE):  # A terminal that has hung up must not keep the order from being cancelled.
         console(stderr=True).print(text(message, style), soft_wrap=True)
-
-
-def _seconds(option: str, duration: str) -> float:
-    with naming(option):
-        if not (nanoseconds := parse_duration(duration)):
-            raise InputError("it must be longer than zero")
-    return nanoseconds / SECOND
 
 
 def _quantity(given: str | None) -> Decimal | None:

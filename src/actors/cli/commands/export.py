@@ -6,31 +6,19 @@ from typing import Annotated
 
 import typer
 
-from actors.cli.bar_files import (
-    AdjustmentOption,
-    ColumnsOption,
-    DateOrderOption,
-    DecimalMarkOption,
-    EncodingOption,
-    FromOption,
-    LengthOption,
-    StampOption,
-    SymbolOption,
-    TimezoneOption,
-    ToOption,
-    file_keywords,
-)
-from actors.cli.output import JsonFlag, console, print_json, table, text
+from actors.cli.file_options import FromOption, SymbolOption, ToOption, with_file_options
+from actors.cli.output import JsonFlag, console, print_json, table, text, warn
 from actors.cli.replaying import BarsOption, FilesArgument, HoursOption, ReplayJob, TypesOption, read_types
-from actors.cli.schedules import warn
 from actors.instruments import load_symbols
 from actors.providers.files.export import Export, Written
+from actors.providers.files.options import FileKeywords
 from actors.providers.files.replay import Replay
 
 app = typer.Typer()
 
 
 @app.command()
+@with_file_options()
 def export(
     files: FilesArgument,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")],
@@ -41,19 +29,12 @@ def export(
     symbol: SymbolOption = None,
     start: FromOption = None,
     end: ToOption = None,
-    date_order: DateOrderOption = None,
-    decimal_mark: DecimalMarkOption = None,
-    timezone: TimezoneOption = None,
-    encoding: EncodingOption = None,
-    length: LengthOption = None,
-    columns: ColumnsOption = None,
-    stamp: StampOption = None,
-    adjustment: AdjustmentOption = None,
     as_json: JsonFlag = False,
+    *,
+    file_options: FileKeywords,
 ) -> None:
     """Write recordings as one table for each event type, such as Trade.parquet."""
-    options = file_keywords(date_order, decimal_mark, timezone, encoding, length, columns, stamp, adjustment)
-    recording = Replay(*files, batch=True, symbol=symbol, start=start, end=end, warn=warn, **options)
+    recording = Replay(*files, batch=True, symbol=symbol, start=start, end=end, warn=warn, **file_options)
     job = ReplayJob(recording, read_types(types), False, bars, load_symbols(symbols) if symbols else None)
     job.every_type = job.holds_damage = True
     with closing(Export(out, form.lower(), files, warn)) as tables:

@@ -8,21 +8,10 @@ from typing import Annotated
 
 import typer
 
-from actors.cli.bar_files import (
-    AdjustmentOption,
-    ColumnsOption,
-    DateOrderOption,
-    DecimalMarkOption,
-    EncodingOption,
-    LengthOption,
-    StampOption,
-    TimezoneOption,
-    add_both_ends,
-    date_of_daily_bar,
-    file_keywords,
-)
-from actors.cli.output import JsonFlag, console, print_json, table, text
-from actors.cli.schedules import find_schedule, warn
+from actors.cli.bar_table import add_both_ends, date_of_daily_bar
+from actors.cli.file_options import with_file_options
+from actors.cli.output import JsonFlag, console, counted, print_json, table, text, warn
+from actors.cli.schedules import find_schedule
 from actors.instruments.dbn.files import is_dbn
 from actors.kernel.decimals import plain
 from actors.kernel.errors import InputError
@@ -36,7 +25,7 @@ from actors.model.events import Event, EventType
 from actors.model.fields import check_symbol
 from actors.model.payloads import Bar, bar_size_name
 from actors.providers.files.bars.bar_file import BarFile, read_dbn_bars, whole_bars
-from actors.providers.files.options import refuse_options
+from actors.providers.files.options import FileKeywords, refuse_options
 
 app = typer.Typer()
 
@@ -44,27 +33,21 @@ _GAPS_SHOWN = 10
 
 
 @app.command()
+@with_file_options()
 def history(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Bars in CSV, Parquet or DBN. - reads a pipe.")],
     symbol: Annotated[str, typer.Option(metavar="S", help="Names the bars, and picks from a file of several.")],
     bars: Annotated[str | None, typer.Option(metavar="1h", help="Combine them into bars of this length.")] = None,
     venue: Annotated[str | None, typer.Option(metavar="MIC", help="Use its trading hours, and list the gaps.")] = None,
     symbols: Annotated[str | None, typer.Option(metavar="FILE", help="Take the hours from a symbols file.")] = None,
-    date_order: DateOrderOption = None,
-    decimal_mark: DecimalMarkOption = None,
-    timezone: TimezoneOption = None,
-    encoding: EncodingOption = None,
-    length: LengthOption = None,
-    columns: ColumnsOption = None,
-    stamp: StampOption = None,
-    adjustment: AdjustmentOption = None,
     as_json: JsonFlag = False,
+    *,
+    file_options: FileKeywords,
 ) -> None:
     """Read past bars from a file, and check them for gaps."""
     with naming("--symbol"):
         check_symbol(symbol)
-    options = file_keywords(date_order, decimal_mark, timezone, encoding, length, columns, stamp, adjustment)
-    source, schedule, knows_hours = BarFile(file, warn=warn, **options), None, bool(venue or symbols)
+    source, schedule, knows_hours = BarFile(file, warn=warn, **file_options), None, bool(venue or symbols)
     if knows_hours:
         _, schedule = find_schedule(f"{symbol}.{venue}" if venue else symbol, symbols, None, None)
     stream: Iterable[Bar]
@@ -104,7 +87,7 @@ def _show(symbol: str, bars: Iterable[Bar], grid: BarGrid) -> None:
     shown = table("Start", ">Open", ">High", ">Low", ">Close", ">Volume", title=title)
     count = add_both_ends(shown, bars, cells, "--json prints all")
     console().print(shown)
-    console().print(f"{_bars(count)} of {grid.name}")
+    console().print(f"{counted(count, 'bar')} of {grid.name}")
 
 
 class _Checks:
@@ -132,10 +115,10 @@ class _Checks:
     def report(self, *, stderr: bool) -> None:
         if self._doubtful:  # Vendors do publish such bars, so they are no error.
             first = _when(self._first_doubtful, self._grid)
-            warn(f"the open or close is outside the range in {_bars(self._doubtful)}, first on {first}")
+            warn(f"the open or close is outside the range in {counted(self._doubtful, 'bar')}, first on {first}")
         out = console(stderr=stderr)
         for gap in self._gaps:
-            out.print(text(f"gap: {_bars(gap.missing)} missing from {_when(gap.start, self._grid)}", "yellow"))
+            out.print(text(f"gap: {counted(gap.missing, 'bar')} missing from {_when(gap.start, self._grid)}", "yellow"))
         if self._gap_count > _GAPS_SHOWN:
             out.print(text(f"and {self._gap_count - _GAPS_SHOWN:,} more gaps", "yellow"))
         if self._finds_gaps and not (self._gaps or stderr or self.fault):
@@ -147,7 +130,3 @@ def _when(time: int, grid: BarGrid) -> str:
         return date_of_daily_bar(time, TradingDays(grid.schedule))
     moment = to_datetime(time).astimezone(grid.schedule.zone) if grid.schedule else to_datetime(time)
     return f"{moment:%Y-%m-%d %H:%M:%S}" if grid.length % MINUTE else f"{moment:%Y-%m-%d %H:%M}"
-
-
-def _bars(count: int) -> str:
-    return f"{count:,} bar{'' if count == 1 else 's'}"

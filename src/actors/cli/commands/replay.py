@@ -5,32 +5,20 @@ from typing import Annotated
 import trio
 import typer
 
-from actors.cli.bar_files import (
-    AdjustmentOption,
-    ColumnsOption,
-    DateOrderOption,
-    DecimalMarkOption,
-    EncodingOption,
-    FromOption,
-    LengthOption,
-    StampOption,
-    SymbolOption,
-    TimezoneOption,
-    ToOption,
-    file_keywords,
-)
-from actors.cli.output import JsonFlag, console, print_json, text
+from actors.cli.file_options import FromOption, SymbolOption, ToOption, with_file_options
+from actors.cli.output import JsonFlag, console, print_json, text, warn
 from actors.cli.replaying import BarsOption, FilesArgument, HoursOption, ReplayJob, TypesOption, read_types
-from actors.cli.schedules import warn
 from actors.cli.summary import Summary
 from actors.instruments import load_symbols
 from actors.model.codec import to_plain
+from actors.providers.files.options import FileKeywords
 from actors.providers.files.replay import Replay
 
 app = typer.Typer()
 
 
 @app.command()
+@with_file_options()
 def replay(
     files: FilesArgument,
     types: TypesOption = "",
@@ -46,19 +34,12 @@ def replay(
     symbol: SymbolOption = None,
     start: FromOption = None,
     end: ToOption = None,
-    date_order: DateOrderOption = None,
-    decimal_mark: DecimalMarkOption = None,
-    timezone: TimezoneOption = None,
-    encoding: EncodingOption = None,
-    length: LengthOption = None,
-    columns: ColumnsOption = None,
-    stamp: StampOption = None,
-    adjustment: AdjustmentOption = None,
     as_json: JsonFlag = False,
+    *,
+    file_options: FileKeywords,
 ) -> None:
     """Play recordings through the runtime, and sum up what a consumer got."""
-    options = file_keywords(date_order, decimal_mark, timezone, encoding, length, columns, stamp, adjustment)
-    recording = Replay(*files, batch=True, symbol=symbol, start=start, end=end, warn=warn, **options)
+    recording = Replay(*files, batch=True, symbol=symbol, start=start, end=end, warn=warn, **file_options)
     job = ReplayJob(recording, read_types(types), merge, bars, load_symbols(symbols) if symbols else None)
     if publish is not None:
         job.publish_to(publish, cap)

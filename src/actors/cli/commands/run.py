@@ -14,12 +14,12 @@ import attrs
 import typer
 from rich.console import Console
 
+from actors.cli.durations import seconds_of
 from actors.cli.output import JsonFlag, console, print_json, text
 from actors.cli.timeline import print_problems, print_steps, print_timeline
 from actors.cli.watchdog import watchdog
 from actors.kernel.errors import InputError
 from actors.kernel.files import naming
-from actors.kernel.times import SECOND, parse_duration
 from actors.scenario import Outcome, load_scenario
 from actors.scenario.exploring import Exploration, Explorer, Finding
 from actors.scenario.fault_kinds import Fault, faults_named
@@ -55,7 +55,7 @@ def run(
         loaded = [scenario.but(faults=_chosen(faults, explore)) for scenario in loaded]
     if jobs > 1 and explore is None:
         raise InputError("--jobs: it needs --explore N")
-    session = _Session(console(stderr=as_json), _seconds(timeout), quiet, as_json, jobs)
+    session = _Session(console(stderr=as_json), seconds_of("--timeout", timeout), quiet, as_json, jobs)
     verdicts = [session.explore(each, seed, explore, out) if explore else session.play(each, seed) for each in loaded]
     if len(verdicts) > 1 and not as_json:
         console().print(f"{sum(verdicts)} of {len(verdicts)} scenarios passed")
@@ -75,13 +75,6 @@ def _chosen(faults: str, explore: int | None) -> tuple[Fault, ...]:
         if explore is None:
             raise InputError("it needs --explore N")
         return () if faults == "none" else faults_named([name.strip() for name in faults.split(",")])
-
-
-def _seconds(timeout: str) -> float:
-    with naming("--timeout"):
-        if not (length := parse_duration(timeout)):
-            raise InputError("it must be above zero")
-    return length / SECOND
 
 
 @attrs.frozen

@@ -8,7 +8,7 @@ from typing import Annotated
 import trio
 import typer
 
-from actors.cli.output import JsonFlag, console, print_json, text
+from actors.cli.output import JsonFlag, console, print_json, text, warn
 from actors.cli.serving.caps import doubts_about_caps
 from actors.cli.serving.log import open_log
 from actors.cli.serving.plan import Plan, open_plan
@@ -36,7 +36,7 @@ def serve(
         with bots_output, open_plan(config, settings) as plan, naming(f"{config}: symbols"):
             registry = load_symbols(*(each for each in plan.symbols if not is_url(each)))
         for doubt in doubts_about_caps(plan, registry):
-            typer.echo(f"warning: {doubt}", err=True)
+            warn(doubt)
         _show_checked(plan, as_json=as_json)
         return
     signals, log = Signals(settings.shutdown.timeout / SECOND), open_log(config, settings.logging, as_json=as_json)

@@ -7,9 +7,8 @@ import attrs
 import trio
 import typer
 
+from actors.cli.durations import seconds_of
 from actors.cli.output import JsonFlag, console, print_json, text
-from actors.kernel.files import naming
-from actors.kernel.times import SECOND, parse_duration
 
 if TYPE_CHECKING:
     from actors.cluster.switch import TradingStatus
@@ -58,8 +57,7 @@ def release(provider: _Provider, via: _Via) -> None:
 def _throw(via: str, provider: str, enabled: bool, consumer: str | None, wait: str) -> "TradingStatus":
     from actors.cluster.switch import set_trading
 
-    with naming("--wait"):
-        seconds = parse_duration(wait) / SECOND
+    seconds = seconds_of("--wait", wait, may_be_zero=True)
     return trio.run(partial(set_trading, via, provider, enabled, consumer=consumer, wait=seconds))
 
 

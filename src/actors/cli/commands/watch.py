@@ -13,13 +13,13 @@ import trio
 import typer
 from rich.live import Live
 
-from actors.cli.output import JsonFlag, console, text
+from actors.cli.durations import seconds_of
+from actors.cli.output import JsonFlag, console, text, warn
 from actors.cli.venue_options import ProvidersOption, RestUrlOption, WsUrlOption, live_providers, split_names
 from actors.cli.watch_view import Board
 from actors.instruments import InstrumentClass
 from actors.kernel.errors import InputError, OutageError
 from actors.kernel.files import naming
-from actors.kernel.times import SECOND, parse_duration
 from actors.model.codec import to_json
 from actors.model.events import Event, EventType
 from actors.model.fields import check_symbol
@@ -62,8 +62,7 @@ def watch(
     """Show live prices, trades and connections until Ctrl-C."""
     for symbol in symbols:
         check_symbol(symbol)
-    with naming("--for"):
-        seconds = math.inf if duration is None else parse_duration(duration) / SECOND
+    seconds = math.inf if duration is None else seconds_of("--for", duration, may_be_zero=True)
     with naming("--types"):
         kinds = [EventType(name) for name in split_names(types)]
     if via is not None:
@@ -219,7 +218,7 @@ class _Watch:
             self._board.add_notice(time, message)
         elif message != self._last_warning:  # Each try to reconnect fails in the same words.
             self._last_warning = message
-            console(stderr=True).print(text(f"warning: {message}", "yellow"), soft_wrap=True)
+            warn(message)
 
 
 def _contract_types(runtime: Runtime, provider: Provider, symbol: str) -> list[EventType]:

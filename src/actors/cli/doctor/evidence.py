@@ -5,7 +5,8 @@ from decimal import Decimal
 
 import attrs
 
-from actors.cli.doctor.findings import Result, counted
+from actors.cli.doctor.findings import Result
+from actors.cli.output import counted
 from actors.cli.wording import number
 from actors.instruments import AssetClass, InstrumentClass, SymbolDefinition, SymbolStatus
 from actors.kernel.times import SECOND

@@ -45,10 +45,6 @@ def address_of(*urls: str) -> str:
     return " and ".join(f"{each.scheme}://{each.netloc.rpartition('@')[2]}{each.path}" for each in parts)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def print_line(finding: Finding) -> None:
     is_failure = finding.result == "fail"
     word = text(finding.result.upper() if is_failure else finding.result, _STYLES[finding.result])

@@ -8,8 +8,9 @@ import attrs
 import trio
 
 from actors.cli.doctor.evidence import Evidence, Verdict, judge_listing, streams_of
-from actors.cli.doctor.findings import Findings, address_of, counted
+from actors.cli.doctor.findings import Findings, address_of
 from actors.cli.doctor.frames import FrameInspector, known_fields
+from actors.cli.output import counted
 from actors.instruments import Registry
 from actors.kernel.errors import ActorsError, OutageError, describe
 from actors.model.books import DepthIntegrityKind

@@ -7,9 +7,10 @@ from functools import partial
 
 import trio
 
-from actors.cli.doctor.findings import Findings, counted
+from actors.cli.doctor.findings import Findings
 from actors.cli.doctor.interrupts import Interrupts
 from actors.cli.doctor.probe import Probe
+from actors.cli.output import counted
 from actors.cli.wording import number
 from actors.instruments import Registry
 from actors.kernel.errors import ActorsError, describe
