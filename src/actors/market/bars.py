@@ -8,10 +8,8 @@ from actors.kernel.times import HOUR, MILLISECOND, NEVER
 from actors.market.conditions import Effect, daily_effect
 from actors.market.grid import BarGrid, Slot
 from actors.market.outages import Outages
-from actors.market.tally import EXACT, Tally, average_price, empty_bar
+from actors.market.tally import Tally
 from actors.model.payloads import Bar, Trade
-
-__all__ = ["EXACT", "GRACE", "MAX_EMPTY_RUN", "BarBuilder", "average_price", "empty_bar"]
 
 GRACE = 500 * MILLISECOND  # How much slower than the one before it a trade may travel, and still make its bar.
 MAX_EMPTY_RUN = 10_000  # At one go, as after the machine has slept.

@@ -6,9 +6,9 @@ from functools import cached_property
 from msgspec.structs import replace
 
 from actors.kernel.times import DAY, NEVER
-from actors.market.bars import empty_bar
 from actors.market.grid import BarGrid, Slot
 from actors.market.series import combine
+from actors.market.tally import empty_bar
 from actors.model.payloads import Bar, Trade, bar_size_name
 
 _MOST_PIECES = 1_000  # Before they are folded into one.

@@ -2,14 +2,14 @@
 
 from collections import deque
 from collections.abc import Callable, Hashable
-from decimal import Context, Decimal
+from decimal import Decimal
 
 from actors.kernel.times import NEVER
+from actors.model.money import EXACT
 from actors.model.orders import Side
 from actors.model.payloads import OrderFlow, Trade
 
 MAX_WINDOW_TRADES = 200_000
-_EXACT = Context(prec=400)  # Running sums that rounded would drift as trades leave them.
 
 
 def aggressor(price: Decimal, bid: Decimal | None, ask: Decimal | None) -> Side:
@@ -80,12 +80,13 @@ class FlowWindow:
                 self._gap_at = max(time, self._gap_at or time)
 
     def _count(self, trade: Trade, sign: int) -> None:
+        """Exactly, since running sums that rounded would drift as trades leave them."""
         quantity = trade.quantity if sign > 0 else trade.quantity.copy_negate()
-        self._volumes[trade.side] = _EXACT.add(self._volumes[trade.side], quantity)
+        self._volumes[trade.side] = EXACT.add(self._volumes[trade.side], quantity)
         if trade.sets_prices:
-            self._notional = _EXACT.fma(trade.price, quantity, self._notional)
+            self._notional = EXACT.fma(trade.price, quantity, self._notional)
         else:
-            self._unpriced_volume = _EXACT.add(self._unpriced_volume, quantity)
+            self._unpriced_volume = EXACT.add(self._unpriced_volume, quantity)
         self._trade_count += sign
 
     def _statistics(self, time: int) -> OrderFlow:

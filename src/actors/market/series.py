@@ -9,8 +9,9 @@ from typing import NamedTuple
 from actors import sessions
 from actors.kernel.errors import InputError
 from actors.kernel.times import DAY, format_time
-from actors.market.bars import EXACT, average_price, empty_bar
 from actors.market.grid import BarGrid, Slot
+from actors.market.tally import average_price, empty_bar
+from actors.model.money import EXACT
 from actors.model.payloads import Bar
 
 

@@ -4,9 +4,8 @@ from decimal import Context, Decimal
 
 from actors.market.conditions import Effect
 from actors.market.grid import Slot
+from actors.model.money import EXACT
 from actors.model.payloads import Bar, Trade
-
-EXACT = Context(prec=400)  # Sums never round.
 
 _QUOTIENT = Context(prec=28)  # Whatever the program has done to the thread's own context.
 _ZERO = Decimal(0)

@@ -8,7 +8,8 @@ from typing import Any
 import attrs
 
 from actors.kernel.errors import InputError
-from actors.market.bars import EXACT, average_price
+from actors.market.tally import average_price
+from actors.model.money import EXACT
 from actors.providers.files.headings import PRICES
 from actors.providers.files.numbers import Figure, Marks, parse_column, plain_column
 from actors.providers.files.rows import Rows

@@ -6,8 +6,8 @@ import msgspec
 
 from actors.kernel.decimals import to_decimal
 from actors.kernel.times import MILLISECOND, SECOND, parse_duration
-from actors.market.bars import average_price
 from actors.market.grid import Slot
+from actors.market.tally import average_price
 from actors.model.payloads import Bar
 from actors.providers.network.bar_history import SETTLED_AFTER, Pieces, last_bars, longest_piece, reading_answer
 from actors.providers.network.candles import to_bar

@@ -10,7 +10,7 @@ import msgspec
 
 from actors.kernel.decimals import to_decimal
 from actors.kernel.times import MILLISECOND
-from actors.market.bars import average_price
+from actors.market.tally import average_price
 from actors.model.books import BookSnapshot, BookUpdate
 from actors.model.derivatives import Liquidation
 from actors.model.events import DERIVATIVE_TYPES, EventType

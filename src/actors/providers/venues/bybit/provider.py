@@ -9,7 +9,7 @@ import msgspec
 from actors.kernel.decimals import to_decimal
 from actors.kernel.errors import ConfigurationError, OutageError, brief
 from actors.kernel.times import DAY, MILLISECOND, MINUTE
-from actors.market.bars import average_price
+from actors.market.tally import average_price
 from actors.model.events import EventType
 from actors.model.payloads import Bar
 from actors.providers.network.bar_history import paged_history

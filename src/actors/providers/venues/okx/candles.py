@@ -2,7 +2,7 @@
 
 from actors.kernel.decimals import to_decimal
 from actors.kernel.times import MILLISECOND, parse_duration
-from actors.market.bars import average_price
+from actors.market.tally import average_price
 from actors.model.payloads import Bar
 from actors.providers.network.candles import to_bar
 from actors.providers.venues.okx import frames
