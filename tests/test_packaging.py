@@ -20,6 +20,7 @@ actors.providers.files actors.providers.network.orders actors.providers.paper ac
 actors.providers.venues.binance.orders actors.sessions.calendar"""
 TRADING_BOT = """
 import contextlib, sys, actors, trio
+from actors.instruments import Registry, SymbolDefinition
 from actors.providers import Paper, Provider
 
 class Quiet(Provider):
@@ -28,7 +29,8 @@ class Quiet(Provider):
         await trio.sleep_forever()
 
 async def main():
-    async with actors.open_runtime([Quiet(), Paper("a")]) as runtime:
+    registry = Registry([SymbolDefinition(raw_symbol="IBM", venue="NYSE")])
+    async with actors.open_runtime([Quiet(), Paper("a")], registry=registry) as runtime:
         at_the_start = set(sys.modules)
         bot = await runtime.consumer("bot", caps=actors.Caps(position=5))
         order = await bot.submit(symbol="BTC-USDT", side="Buy", price=1, quantity=1)
@@ -37,6 +39,7 @@ async def main():
             bot.submit(symbol="BTC-USDT", side="Buy", price=1, quantity=1, provider="b"),
             bot.subscribe("0x0612345678900000"),
             bot.subscribe("BTC-USDT", bars="1m", history=5),
+            bot.submit(symbol="IBM", side="Buy", price=1, quantity=1),
             bot.chain("ES"),
         ):
             with contextlib.suppress(actors.ActorsError):

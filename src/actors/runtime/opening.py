@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from actors.orders.journal import AnyJournal, Journal
     from actors.providers.execution import Venue
 
-# Each loads at its first use. Beside a venue they load at the start, since an import holds up every order.
 _LOADED_WHEN_USED = (
     "actors.instruments.mitch",
     "actors.instruments.tickers",
@@ -34,6 +33,7 @@ _LOADED_WHEN_USED = (
     "actors.runtime.subscribing.continuous_history",
     "actors.runtime.subscribing.tickers",
     "actors.runtime.trading.vetting",
+    "actors.sessions.venues",
     "difflib",
 )
 
@@ -66,12 +66,12 @@ async def open_runtime(
     feeds = _expand(each for each in listed if isinstance(each, Provider))
     if venues := [each for each in listed if not isinstance(each, Provider)]:
         _check_venues(venues, feeds)
-        for module in _LOADED_WHEN_USED:
-            importlib.import_module(module)
     if store is not None:
         registry = await _with_stored(registry, store)
     registry = Registry() if registry is None else registry
     chosen = clock or _choose_clock(feeds, registry, seed)
+    if venues:
+        _load_ahead(registry, chosen)
     services = Services(
         clock=chosen,
         telemetry=Telemetry(chosen),
@@ -139,6 +139,15 @@ def _check_venues(venues: list["Venue"], feeds: list[Provider]) -> None:
             raise ConfigurationError(f"two venues take orders for {name!r}; keep one")
         if venue.networked and any(feed.start_time is not None for feed in feeds):
             raise ConfigurationError(f"a replay cannot send real orders to {name}; use Paper({name!r})")
+
+
+def _load_ahead(registry: Registry, clock: Clock) -> None:
+    """An import holds up every order. So beside a venue, what would load at its first use loads now."""
+    for module in _LOADED_WHEN_USED:
+        importlib.import_module(module)
+    for definition in {each.hours_venue: each for each in registry}.values() if not clock.virtual else ():
+        if definition.schedule:
+            definition.schedule.state_at(clock.now())  # It loads the market's holidays.
 
 
 def _open_journal(

@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
-import attrs
 import msgspec
+from msgspec import Struct, field
 
 from actors.instruments import SymbolDefinition
 from actors.kernel.errors import OutageError
@@ -45,17 +45,17 @@ class Message(NamedTuple):
     id: int | None = None  # Where the venue's answer repeats it.
 
 
-@attrs.frozen
-class Listing:
+class Listing(Struct, frozen=True):
     symbol: str
     raw_symbol: str
     definition: SymbolDefinition | None = None
-    details: Mapping[str, Any] = attrs.Factory(dict)  # What the decoder needs to know; it goes in a capture's header.
+    details: Mapping[str, Any] = field(
+        default_factory=dict
+    )  # What the decoder needs to know; it goes in a capture's header.
     refusal: str | None = None  # Why it cannot be subscribed to.
 
 
-@attrs.frozen
-class Sources:
+class Sources(Struct, frozen=True):
     """The ways to a venue's reference data."""
 
     open_rest: Callable[[str | None], RestClient]  # At a URL, or else the provider's own.

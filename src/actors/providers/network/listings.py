@@ -5,6 +5,7 @@ from itertools import islice
 
 import attrs
 import trio
+from msgspec.structs import replace
 
 from actors.instruments import SymbolStatus
 from actors.kernel.errors import ActorsError, unknown
@@ -97,7 +98,7 @@ class Listings:
         for raw_symbol in self._by_raw_symbol.keys() - listed if listed else ():
             listing = self._by_raw_symbol[raw_symbol]
             definition = listing.definition and attrs.evolve(listing.definition, status=SymbolStatus.DELISTED)
-            self._put(attrs.evolve(listing, definition=definition, refusal="is no longer listed"))
+            self._put(replace(listing, definition=definition, refusal="is no longer listed"))
 
     def _offers(self, symbol: str) -> bool:
         return self.is_listed and bool((listing := self._find(symbol)) and not listing.refusal)

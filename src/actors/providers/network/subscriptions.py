@@ -11,8 +11,6 @@ from itertools import count, islice
 from random import Random
 from typing import NamedTuple
 
-import attrs
-
 from actors.kernel.backoff import Backoff
 from actors.kernel.times import NEVER, nanoseconds
 from actors.providers.decoder import Refusal
@@ -34,24 +32,24 @@ class Verdict(NamedTuple):
     given_up: Sequence[Stream] = ()
 
 
-@attrs.define
 class Subscriptions:
-    _dialect: Dialect
-    _random: Random
-    wanted: dict[Stream, None] = attrs.field(factory=dict, init=False)
-    told: dict[Stream, None] = attrs.field(factory=dict, init=False)  # And not refused.
-    deadline: int = attrs.field(default=NEVER, init=False)  # For asking again for what was refused.
-    _to_drop: dict[Stream, None] = attrs.field(factory=dict, init=False)
-    _delayed: set[Stream] = attrs.field(factory=set, init=False)
-    _unconfirmed: dict[Stream, tuple[int, Message]] = attrs.field(factory=dict, init=False)
-    # Requests without ids are answered in order. One stays here even if its streams have been dropped since.
-    _unanswered: deque[tuple[int, Message]] = attrs.field(factory=lambda: deque(maxlen=_REQUESTS_KEPT), init=False)
-    _parts: dict[Stream, int] = attrs.field(factory=dict, init=False)  # Streams of different parts share no request.
-    _part_numbers: "count[int]" = attrs.field(factory=lambda: count(1), init=False)
-    # By stream, and whether the refusal was lasting. Those count against all in a request, and so are kept apart.
-    _strikes: Counter[tuple[Stream, bool]] = attrs.field(factory=Counter, init=False)
-    _refusals: int = attrs.field(default=0, init=False)  # In a row.
-    _refused_at: int = attrs.field(default=0, init=False)
+    def __init__(self, dialect: Dialect, random: Random) -> None:
+        self._dialect = dialect
+        self._random = random
+        self.wanted: dict[Stream, None] = {}
+        self.told: dict[Stream, None] = {}  # And not refused.
+        self.deadline = NEVER  # For asking again for what was refused.
+        self._to_drop: dict[Stream, None] = {}
+        self._delayed: set[Stream] = set()
+        self._unconfirmed: dict[Stream, tuple[int, Message]] = {}
+        # Requests without ids are answered in order. One stays here even if its streams have been dropped since.
+        self._unanswered: deque[tuple[int, Message]] = deque(maxlen=_REQUESTS_KEPT)
+        self._parts: dict[Stream, int] = {}  # Streams of different parts share no request.
+        self._part_numbers: count[int] = count(1)
+        # By stream, and whether the refusal was lasting. Those count against all in a request, and so are kept apart.
+        self._strikes: Counter[tuple[Stream, bool]] = Counter()
+        self._refusals = 0  # In a row.
+        self._refused_at = 0
 
     @property
     def raw_symbols(self) -> set[str]:
