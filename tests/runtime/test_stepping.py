@@ -3,7 +3,7 @@
 import asyncio
 import decimal
 import tempfile
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -16,6 +16,7 @@ import actors
 from actors.bridge import open_asyncio_runtime
 from actors.kernel.replay_clock import ReplayClock
 from actors.kernel.simulation import seeded_schedule
+from actors.orders.memory_journal import MemoryJournal
 from actors.pipeline.dispatch import Dispatch
 from actors.pipeline.dispatcher import Dispatcher
 from actors.pipeline.gate import Gate
@@ -49,7 +50,7 @@ def through_the_scheduler():
         patch.setattr(Dispatcher, "is_idle", False)
         patch.setattr(Merger, "_take_turn", lambda *_: False)
         patch.setattr(ReplayClock, "move_on_for", lambda *_: None)
-        patch.setattr(ReplayClock, "call_in_turn", lambda *_: False)
+        patch.setattr(ReplayClock, "_call_in_turn", lambda *_: False)
         patch.setattr(OrderDispatcher, "_can_lend_turn", False)
         yield
 
@@ -162,6 +163,76 @@ def test_both_paths_give_one_transcript_of_bars(host, frames, plan, latency):
     with tempfile.TemporaryDirectory() as folder:
         path = write_bars(Path(folder, "bars.csv"), frames)
         require_the_same(host, [path], [plan], latency, "5m", [{"bars": "1m"}])
+
+
+@scaled(8)
+@given(FRAMES, st.lists(st.sampled_from([None, None, 99, 101, "Market"]), min_size=3, max_size=9), st.booleans())
+def test_a_bot_that_never_rests_hears_the_same_on_both_paths(frames, prices, on_bars):
+    """Its reports come with no trip through the scheduler, and still ahead of the bar that made them."""
+
+    async def program(runtime):
+        bot, seen = await runtime.consumer("bot"), []
+        await bot.subscribe(SYMBOL, **{"bars": "1m"} if on_bars else {})
+        async for event in bot:
+            seen.append((bot.clock.now(), event))
+            if event.type in ("Bar", "Trade") and (price := prices[len(seen) % len(prices)]):
+                terms = {"order_type": price} if price == "Market" else {"price": price}
+                await bot.submit(symbol=SYMBOL, side="Buy" if len(seen) % 2 else "Sell", quantity="0.5", **terms)
+        return seen, bot.pnl()
+
+    def play(path):
+        return run("trio", [replay := Replay(path, symbol=SYMBOL), Paper(replay.name)], program)
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "bars.csv" if on_bars else "market.jsonl")
+        write_bars(path, frames) if on_bars else write_capture(path, rows_of(frames))
+        with through_the_scheduler():
+            expected = play(path)
+        assert play(path) == expected
+
+
+def test_an_order_on_bars_needs_few_turns_of_the_scheduler(tmp_path, monkeypatch):
+    monkeypatch.setattr("actors.runtime.reading._STEPPING_SECONDS", 1000)
+    path, steps = write_bars(tmp_path / "bars.csv", [("", 0, 0, 100)] * 100), []
+
+    class Counting(trio.abc.Instrument):
+        before_task_step = steps.append
+
+    async def program(runtime):
+        bot = await runtime.consumer("bot")
+        await bot.subscribe(SYMBOL, bars="1m")
+        trio.lowlevel.add_instrument(Counting())
+        async for event in bot:
+            if event.type == "Bar":
+                await bot.submit(symbol=SYMBOL, side="Buy", quantity=1, order_type="Market")
+        return bot.position(SYMBOL), len(steps)
+
+    position, count = run("trio", [replay := Replay(path, symbol=SYMBOL), Paper(replay.name)], program)
+    assert (position, count < 300) == (99, True)
+
+
+@pytest.mark.parametrize("fails_at", [4, 5, 6])  # The writes of the second order, of its ack, and of its fill.
+def test_a_fault_in_a_turn_taken_for_the_order_dispatcher_is_its_own(tmp_path, monkeypatch, fails_at):
+    path, writes, write = write_bars(tmp_path / "bars.csv", [("", 0, 0, 100)] * 20), [], MemoryJournal.write
+
+    def fail_once(journal, changes):
+        writes.extend(changes.orders)
+        if len(writes) == fails_at:
+            writes.append(None)
+            raise MemoryError
+        write(journal, changes)
+
+    async def program(runtime):
+        bot = await runtime.consumer("bot")
+        await bot.subscribe(SYMBOL, bars="1m")
+        async for event in bot:
+            if event.type == "Bar":
+                with suppress(actors.ClosedError):
+                    await bot.submit(symbol=SYMBOL, side="Buy", quantity=1, order_type="Market")
+
+    monkeypatch.setattr(MemoryJournal, "write", fail_once)
+    with pytest.raises(actors.ActorsError, match="order dispatcher failed"):
+        run("trio", [replay := Replay(path, symbol=SYMBOL), Paper(replay.name)], program)
 
 
 @scaled(6)

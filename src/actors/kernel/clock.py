@@ -147,11 +147,11 @@ class Clock:
             with self.alarm(deadline, wall=wall):
                 await bell.wait()
 
-    def move_alarm(self, bell: Bell, deadline: int = NEVER, *, wall: int = NEVER, name: str = "") -> None:
+    def _move_alarm(self, bell: Bell, deadline: int = NEVER, *, wall: int = NEVER, name: str = "") -> None:
         """Gives new deadlines to an actor that is in `wait`. On any clock but a replay's, it wakes to set its own."""
         bell.ring()
 
-    def call_in_turn(self, work: Callable[[], None]) -> bool:
+    def _call_in_turn(self, work: Callable[[], None]) -> bool:
         """Has `work` called when a `wait_turn` for now would return, with no task woken. Only a replay's agrees."""
         return False
 
@@ -182,8 +182,8 @@ class Clock:
     def nudge(self) -> None:
         """Says that a `Reader` has changed."""
 
-    def move_on_for(self, reader: Reader, events: Sized) -> None:
-        """For a reader that is about to wait: a replay moves on in its task until there are `events`, if it can."""
+    def move_on_for(self, reader: Reader, events: Sized, reports: Sized) -> None:
+        """For a reader that is about to wait: a replay moves on in its task until either queue has some."""
 
     def next_alarm(self) -> int:
         """The time up to which a source may run ahead in one batch. Only a replay's clock allows any."""

@@ -106,13 +106,13 @@ class ReplayClock(Clock):
 
     async def wait(self, bell: Bell, deadline: int = NEVER, *, wall: int = NEVER, name: str = "") -> None:
         """The alarm rings the bell, which costs far less than cancelling the wait."""
-        self.move_alarm(bell, deadline, wall=wall, name=name)
+        self._move_alarm(bell, deadline, wall=wall, name=name)
         try:
             await bell.wait()
         finally:
-            self.move_alarm(bell)
+            self._move_alarm(bell)
 
-    def move_alarm(self, bell: Bell, deadline: int = NEVER, *, wall: int = NEVER, name: str = "") -> None:
+    def _move_alarm(self, bell: Bell, deadline: int = NEVER, *, wall: int = NEVER, name: str = "") -> None:
         if timer := self._alarms.pop(bell, None):
             self._unset(timer, drives=False)
         if (deadline := min(deadline, wall)) <= self._now:
@@ -120,7 +120,7 @@ class ReplayClock(Clock):
         elif deadline < NEVER:
             self._alarms[bell] = self._set(deadline, _ALARM, _Timer(bell.ring), drives=False, name=name)
 
-    def call_in_turn(self, work: Callable[[], None]) -> bool:
+    def _call_in_turn(self, work: Callable[[], None]) -> bool:
         def fire() -> None:
             self._drivers -= 1
             work()
@@ -154,7 +154,7 @@ class ReplayClock(Clock):
         return self._timers[0][0] if self._timers else NEVER
 
     @enable_ki_protection
-    def move_on_for(self, reader: Reader, events: Sized) -> None:
+    def move_on_for(self, reader: Reader, events: Sized, reports: Sized) -> None:
         if self.runnable or reader.parked:
             return
         if len(self._readers) > 1:
@@ -165,7 +165,8 @@ class ReplayClock(Clock):
                 return
         timers = self._timers
         while timers and timers[0][-1].stand_in:
-            if not self._context.run(self._advance) or events or self.runnable:
+            self._context.run(self._advance)
+            if events or reports or self.runnable:
                 return
 
     async def run(self) -> None:

@@ -68,7 +68,7 @@ class Dispatcher:
         deadline, tap = dispatch.deadline, dispatch.around.tap
         try:
             self._process(updates, now)
-            if tap is not None and tap.goes_first:
+            if tap is not None and tap.goes_first and not tap.go_first_nowait():
                 self._tap_waits = True
             else:
                 self._finish_turn(now)

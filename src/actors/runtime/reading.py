@@ -1,5 +1,6 @@
 """A consumer's reading end: its report queue first, then its mailbox."""
 
+import math
 from collections.abc import Callable
 from time import perf_counter
 
@@ -74,15 +75,19 @@ class Reading:
             self._turn_ends = perf_counter() + self._clock.slice_seconds if self._clock.slice_seconds else 0.0
         self.slice_ends = self._turn_ends
         if len(self.report_queue):
-            self.report_queue.stage()
-            self.last = report = self.report_queue.ready.popleft()
-            self.report_queue.stage()
-            self.on_report(report)
-            return report
+            return self.take_report()
         self.outlet.mailbox.stage()
         self.last = event = self.outlet.mailbox.ready.popleft()
         self.make_room()
         return event
+
+    def take_report(self) -> Event:
+        queue = self.report_queue
+        queue.stage()
+        self.last = report = queue.ready.popleft()
+        queue.stage()
+        self.on_report(report)
+        return report
 
     def step(self) -> None:
         """With nothing `ready` and no report waiting, has a replay make the next event here and now, if it can."""
@@ -90,9 +95,9 @@ class Reading:
         mailbox = outlet.mailbox
         needs_refill = outlet.overflow.entries or outlet.isolated or outlet.stalled
         if not (mailbox.queued or needs_refill or self._ended or self._doubt):
-            mailbox.is_staging = True
-            self._clock.move_on_for(self.reader, mailbox.ready)
-            mailbox.is_staging = False
+            mailbox.is_staging = self.report_queue.is_staging = True
+            self._clock.move_on_for(self.reader, mailbox.ready, self.report_queue.ready)
+            mailbox.is_staging = self.report_queue.is_staging = False
 
     def loop(self) -> "Loop":
         return _SteppingLoop(self, self._clock) if self._clock.can_step else Loop(self)
@@ -164,13 +169,14 @@ class Loop:
 class _SteppingLoop(Loop):
     """On a replay. Where it yields to other runnable tasks depends on no real time, so that a seed fixes the result."""
 
-    __slots__ = ("_pause_at", "_reads_ahead", "_runnable")
+    __slots__ = ("_gave_report", "_pause_at", "_reads_ahead", "_runnable")
 
     def __init__(self, reading: Reading, clock: Clock) -> None:
         super().__init__(reading)
         self._runnable = clock.runnable
         self._reads_ahead = 0
         self._pause_at = 0.0
+        self._gave_report = False
 
     async def __anext__(self) -> Event:
         reading, queue, ready = self._reading, self._report_queue, self._ready
@@ -179,11 +185,19 @@ class _SteppingLoop(Loop):
         elif perf_counter() >= self._pause_at:
             await trio.lowlevel.checkpoint()  # For sockets and real timers.
             self._pause_at = perf_counter() + _STEPPING_SECONDS
-        if reading.slice_ends and self._reads_ahead < _MOST_READS_AHEAD and not (queue.queued or queue.ready):
-            if not ready:
+        if reading.slice_ends and self._reads_ahead < _MOST_READS_AHEAD:
+            if self._gave_report:
+                self._gave_report = False
+                reading.on_return()
+            if not (ready or queue.queued or queue.ready):
                 await checkpoint_if_cancelled()
                 reading.step()
-            if ready:
+            if queue.queued or queue.ready:
+                if not self._runnable:
+                    report = reading.take_report()
+                    reading.slice_ends, self._gave_report = math.inf, True  # This loop tells of the return itself.
+                    return report
+            elif ready:
                 reading.last = event = ready.popleft()
                 if self._overflow.entries:
                     reading.make_room()

@@ -139,7 +139,7 @@ class _LinkedExchange(Exchange):
 
     def _wake(self) -> None:
         if not self._is_called:
-            self._is_called = self._clock.call_in_turn(self._take_turn_in_place)
+            self._is_called = self._clock._call_in_turn(self._take_turn_in_place)
             if not self._is_called:
                 self._bell.ring()
 
@@ -150,7 +150,7 @@ class _LinkedExchange(Exchange):
                 return
             if self._blotter.output or self.next_arrival <= self._clock.monotonic():
                 self._market.deliver_nowait(self._take_turn)
-            self._clock.move_alarm(self._bell, self.next_arrival, wall=self.next_ending)
+            self._clock._move_alarm(self._bell, self.next_arrival, wall=self.next_ending)
         except BaseException as error:  # It is the venue's, whichever task this is.
             self._failure = error
             self._bell.ring()

@@ -98,7 +98,7 @@ class OrderDispatcher:
             if bell.rang_muted:
                 bell.ring()
             else:
-                clock.move_alarm(bell, self._deadline(), wall=self._wall_deadline())
+                clock._move_alarm(bell, self._deadline(), wall=self._wall_deadline())
         return self._failure is None
 
     async def saved(self, wire_id: str | None = None, undo: Callable[[str], None] | None = None) -> None:
