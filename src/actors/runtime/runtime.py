@@ -221,7 +221,7 @@ class Runtime:
         """Children stop in reverse: bots first, while all that they use still runs."""
         self._root.add(self._control.as_child())
         sources = [source.supervisor for source in self._sources.values()]
-        branches = [self._consumers.supervisor, self._control.merge_actors, self._hours.supervisor]
+        branches = [self._consumers.supervisor, self._control.mergers.supervisor, self._hours.supervisor]
         orders = engine.supervisor if (engine := self._engine_on_demand.made) else self._services.supervisor("orders")
         for branch in [*branches, *sources, orders, self._bots]:
             self._root.add(branch.as_child())
@@ -261,7 +261,7 @@ class Runtime:
             await self.clock.wait_turn(due)
             times = [time for source in self._sources.values() for time in source.settle_times()]
             times += self._hours.settle_times()
-            times += [time for merger in self._control.mergers.values() if (time := merger.settles_at) is not None]
+            times += self._control.mergers.settle_times()
             if not times:
                 return
             if (due := min(times)) <= self.clock.monotonic():  # Something waits for a slow consumer.
@@ -283,4 +283,4 @@ class Runtime:
         await trio.lowlevel.checkpoint()
 
     def _may_run_ahead(self) -> bool:
-        return not self._venues and not self._control.mergers
+        return not self._venues and not self._control.mergers.running

@@ -18,11 +18,12 @@ from actors.model.events import Event, EventType
 from actors.model.rolls import Roll
 from actors.pipeline.dispatch import Dispatch
 from actors.pipeline.dispatcher import Command
-from actors.pipeline.merger import Merger
 from actors.pipeline.outlet import Outlet
-from actors.pipeline.routing import MERGEABLE, NOTICES, ROLL_MANAGER, Destination, Entry, MergeKey, Topic, entries_for
+from actors.pipeline.routing import ROLL_MANAGER, Destination, Entry, MergeKey, Topic, entries_for
 from actors.providers.base import SubscriptionRefusedError
 from actors.runtime.services import Services
+from actors.runtime.subscribing.event_types import types_by_provider
+from actors.runtime.subscribing.mergers import Mergers
 from actors.runtime.subscribing.names import Target, find_targets, known_symbols, symbols_meant
 from actors.runtime.subscribing.rolls import RollManager
 from actors.runtime.subscribing.source import Source
@@ -31,9 +32,7 @@ if TYPE_CHECKING:
     from actors.market.rolls import Roller
 
 CONTROL_CAPACITY = 1_000
-_BY_DEFAULT = (EventType.SESSION, EventType.ROLL)
 _ROLLS = Topic(EventType.ROLL)
-_FROM_THE_RUNTIME = (*_BY_DEFAULT, *NOTICES, EventType.EXEC_REPORT, EventType.HEARTBEAT)
 
 
 class _Job(Struct):
@@ -54,11 +53,9 @@ class ControlBus:
         self, services: Services, sources: Mapping[str, Source], set_trading: Callable[[str, bool], None]
     ) -> None:
         self.outlets: dict[str, Outlet] = {}  # Of the open consumers.
-        self.mergers: dict[MergeKey, Merger] = {}
-        self.merge_actors = services.supervisor("merge windows")
+        self.mergers = Mergers(services, sources, self.outlets)
         self._services, self._table, self._sources, self._set_trading = services, services.table, sources, set_trading
         self._jobs = Mailbox[_Job](CONTROL_CAPACITY)
-        self._merges_of: dict[str, list[MergeKey]] = {}
         self._meanings: dict[str, dict[str, list[str]]] = {}  # The symbols that each consumer's other names stood for.
         self._stopped = False
         self._supervisor = services.supervisor("control")
@@ -136,7 +133,7 @@ class ControlBus:
         """
         symbols = list(symbols)
         for symbol in symbols:
-            self._update_mergers(symbol)
+            self.mergers.update(symbol)
         contracts = self.rolls.retarget(symbols)
         acks, is_roll = [], bool(news) and only is None
         for name, source in self._sources.items():
@@ -193,32 +190,9 @@ class ControlBus:
                 f"{target.symbol} cannot be merged, since a window could mix two contracts; merge one of them"
             )
         command = replace(command, symbol=target.symbol, providers=tuple(source.name for source in target.sources))
-        types = self._types(command, target.sources)
+        types = types_by_provider(command, target.sources)
         roller = await self.rolls.prepare(target.spec, target.venue_choice) if target.spec else None
         return _Vetted(command, types, roller)
-
-    def _types(self, command: Subscribe, sources: list[Source]) -> dict[str, list[EventType]]:
-        merged = isinstance(command, MergedSubscribe)
-        for kind in command.types:
-            lacking = [source.name for source in sources if not source.offers(kind) and kind not in _FROM_THE_RUNTIME]
-            if lacking and (merged or len(lacking) == len(sources)):
-                raise InputError(f"no {kind} events come from {' or '.join(lacking)}")
-        types = {}
-        for source in sources:
-            if EventType.BAR in command.types:
-                source.provider.recorded_bars(command.symbol, command.bar_length)  # Refuses what it cannot make.
-            usual = source.traits.default_types
-            asked = command.types or [kind for kind in EventType if kind in usual or kind in _BY_DEFAULT]
-            types[source.name] = [
-                kind
-                for kind in asked
-                if kind in _FROM_THE_RUNTIME
-                or all(
-                    each.offers(kind) if command.types else kind in each.traits.default_types
-                    for each in (sources if merged and kind in MERGEABLE else [source])
-                )
-            ]
-        return types
 
     def _meaning(self, consumer_id: str, name: str) -> list[str]:
         if symbols := self._meanings.get(consumer_id, {}).get(name):
@@ -282,27 +256,8 @@ class ControlBus:
 
     def _outlet(self, destination: Destination) -> Outlet:
         if isinstance(destination, MergeKey):
-            return self.mergers[destination].inlet
+            return self.mergers.running[destination].inlet
         return self.rolls.outlet if destination == ROLL_MANAGER else self.outlets[destination]
-
-    def _update_mergers(self, symbol: str) -> None:
-        services, members = self._services, self._table.merges(symbol)
-        for key in self._merges_of.pop(symbol, ()):
-            if key not in members:
-                inlet = self.mergers.pop(key).inlet
-                inlet.close(services.clock.now())
-                self.merge_actors.remove(inlet.name)
-        for key, consumer_ids in members.items():
-            if key not in self.mergers:
-                name = f"merge {'+'.join(key.providers)}:{symbol}:{key.topic.type} #{self._table.version}"
-                name += f" {key.topic.setting}" if key.topic.setting else ""
-                relayed = [provider for provider in key.providers if self._sources[provider].traits.relayed]
-                merger = Merger(name, key, services.clock, services.telemetry, services.notice_numbers, relayed)
-                self.mergers[key] = merger
-                self.merge_actors.add(Child(name, merger.run, depth=merger.inlet.mailbox.__len__))
-            self.mergers[key].set_members([self.outlets[consumer_id] for consumer_id in consumer_ids])
-        if members:
-            self._merges_of[symbol] = list(members)
 
 
 def _obey(version: int, commands: list[Command], dispatch: Dispatch, now: int) -> None:
