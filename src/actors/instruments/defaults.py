@@ -40,7 +40,7 @@ class Defaults:
         """The definition with its gaps filled. The asset class itself may come from the venue's or global defaults."""
         if not (self.asset_classes or self.venues or self.overall):
             return definition
-        shared = self.for_venue(definition.venue)
+        shared = self._for_venue(definition.venue)
         asset_class = definition.info.asset_class or (shared and shared.info and shared.info.asset_class)
         if asset_class:
             shared = fill(self.asset_classes.get(asset_class), shared)
@@ -48,7 +48,7 @@ class Defaults:
             return definition
         return attrs.evolve(definition, **_filled_parts(definition, shared))
 
-    def for_venue(self, venue: str) -> SymbolDefaults | None:
+    def _for_venue(self, venue: str) -> SymbolDefaults | None:
         """The venue's defaults over the global ones."""
         key = venue_key(venue)
         return fill(next((own for name, own in self.venues.items() if venue_key(name) == key), None), self.overall)

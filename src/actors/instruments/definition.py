@@ -191,20 +191,20 @@ class SymbolDefinition:
     @cached_property
     def schedule(self) -> "sessions.SessionSchedule | None":
         """The hours in force: its own or else its venue's, with holidays and overrides. None means always open."""
-        venue, override = self.hours_venue, self.calendar_override
+        venue, override = self._hours_venue, self.calendar_override
         if not (self.session_schedule or override or has_hours(venue)):  # So that a crypto bot loads no calendars.
             return None
         overrides = CalendarOverrides([CalendarOverride(venue, None, override)]) if override else None
-        return sessions.schedule_for(venue, self.session_schedule, *self.product_names, overrides=overrides)
+        return sessions.schedule_for(venue, self.session_schedule, *self._product_names, overrides=overrides)
 
     @property
-    def hours_venue(self) -> str:
+    def _hours_venue(self) -> str:
         """The venue whose hours and holidays it keeps: its MIC's if those are built in."""
         mic = self.venue_config.mic_code
         return mic if mic and has_hours(mic) else self.venue
 
     @property
-    def product_names(self) -> tuple[str, ...]:
+    def _product_names(self) -> tuple[str, ...]:
         """All that may tell its product group at a futures exchange, the surest first."""
         info, terms = self.info, self.contract_spec or _NO_TERMS
         group = info.group or ""

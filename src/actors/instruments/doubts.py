@@ -64,7 +64,7 @@ def _keeps_hours(definition: SymbolDefinition) -> bool:
     info = definition.info
     if info.asset_class is AssetClass.EQUITY or info.instrument_class is InstrumentClass.STOCK:
         return True
-    if info.asset_class is AssetClass.CRYPTO and not goes_by_product(definition.hours_venue):
+    if info.asset_class is AssetClass.CRYPTO and not goes_by_product(definition._hours_venue):
         return False
     is_listed = info.asset_class in _LISTED_ASSETS or info.instrument_class in _LISTED_INSTRUMENTS
     is_listed = is_listed or (info.instrument_class is None and definition.expiration is not None)
@@ -72,13 +72,13 @@ def _keeps_hours(definition: SymbolDefinition) -> bool:
 
 
 def _about_hours(definition: SymbolDefinition) -> Iterator[str]:
-    venue = definition.hours_venue
+    venue = definition._hours_venue
     if (schedule := sessions.venue_schedule(venue)) is None:
         yield "no hours are known for {}, so it never closes; give it a session_schedule or a mic_code"
     elif (
         goes_by_product(venue)
         and schedule.calendar.base not in _WITH_ONE_GROUP
-        and product_market(venue, definition.product_names) is None
+        and product_market(venue, definition._product_names) is None
     ):
         groups = ", ".join(group_names(venue))
         remedy = f"set info.group to one of {groups}, or give it" if groups else "give it"

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 import attrs
 
 from actors.instruments.catalog import Catalog
+from actors.instruments.contents import Contents
 from actors.instruments.continuous import ContinuousSpec
 from actors.instruments.definition import SymbolDefinition
 from actors.instruments.doubts import Doubts
-from actors.instruments.index import By, Index
-from actors.instruments.kinds import AdjustmentMethod, AssetClass, InstrumentClass
-from actors.instruments.matching import is_venue_bound, preferred, same_instrument
-from actors.instruments.names import ambiguous, is_known_pair_venue, ticker_id_in, unknown_symbol, venue_key
+from actors.instruments.index import By
+from actors.instruments.kinds import AdjustmentMethod
+from actors.instruments.names import ambiguous, ticker_id_in, unknown_symbol, venue_key
 from actors.instruments.parts import RateLimits
 from actors.instruments.spelling import spelling_key
 from actors.sessions import CalendarOverride, CalendarOverrides
@@ -35,33 +35,21 @@ class Registry:
     def __init__(self, contents: Catalog | Iterable[SymbolDefinition] = ()) -> None:
         catalog = contents if isinstance(contents, Catalog) else Catalog(symbols=tuple(contents))
         self._lock = threading.RLock()
-        self._defaults = catalog.defaults
-        self._calendars = CalendarOverrides(catalog.calendars)
         self._continuous = {spec.id: spec for spec in catalog.continuous_contracts}
-        # These two are indexed by symbol id - 1. A symbol's sources stand in order of precedence.
-        self._sources: list[tuple[SymbolDefinition, ...]] = []
-        self._definitions: list[SymbolDefinition] = []
-        self._symbol_ids: dict[str, int] = {}
-        self._index = Index()
-        self._bare: set[int] = set()  # Those that `register` added, which are spot unless something says otherwise.
-        self._roll_rules: dict[int, ContinuousSpec] = {}  # By symbol id.
-        self._request_limits: dict[str, RateLimits] = {}  # By provider, until the next change.
-        self._lookups: dict[tuple[str, str], SymbolDefinition | None] = {}  # By provider and symbol, likewise.
-        self._doubts = Doubts()
-        self._real_venues = {venue_key(each.source) for each in catalog.symbols if each.source}
+        # These three keep answers until the next change.
+        self._lookups: dict[tuple[str, str], SymbolDefinition | None] = {}  # By provider and symbol.
+        self._rate_limits: dict[str, RateLimits] = {}  # By provider.
         self._tickers: tuple[AssetTable | None, dict[int | None, list[SymbolDefinition]]] | None = None
-        for definition in catalog.symbols:  # Each under its own id, so that a store's numbering is kept.
-            self._put(self._symbol_ids.get(definition.id), definition)
-        self._hand_over_reports(self._definitions.copy())
-        self._doubts.warn_of(self._definitions)
+        self._contents, self._doubts = Contents(catalog, self._forget_answers), Doubts()
+        self._doubts.warn_of(self._contents.definitions)
 
     def __len__(self) -> int:
-        return len(self._definitions)
+        return len(self._contents.definitions)
 
     def __iter__(self) -> Iterator[SymbolDefinition]:
         """The definitions as of now, in the order of their ids."""
         with self._lock:
-            return iter(self._definitions.copy())
+            return iter(self._contents.definitions.copy())
 
     def __contains__(self, name: str) -> bool:
         return bool(self.find_all(name))
@@ -79,18 +67,15 @@ class Registry:
         """
         batch = [definitions] if isinstance(definitions, SymbolDefinition) else list(definitions)
         with self._lock:
-            symbol_ids = [self._add(definition) for definition in batch]
-            self._doubts.warn_of(self._definitions[symbol_id - 1] for symbol_id in symbol_ids)
+            symbol_ids = [self._contents.add(definition) for definition in batch]
+            self._doubts.warn_of(self._contents.definitions[symbol_id - 1] for symbol_id in symbol_ids)
             return symbol_ids
 
     def register(self, venue: str, raw_symbol: str) -> int:
         """The id of a symbol, which is added if it is new: as spot, unless defaults or a provider say otherwise."""
         definition = SymbolDefinition(raw_symbol=raw_symbol, venue=venue)
         with self._lock:
-            if symbol_id := self._symbol_ids.get(definition.id):
-                return symbol_id
-            self._bare.add(len(self._definitions) + 1)
-            return self._put(None, definition)
+            return self._contents.register(definition)
 
     def add_continuous(self, specs: Iterable[ContinuousSpec]) -> None:
         by_id = {spec.id: spec for spec in specs}
@@ -100,26 +85,22 @@ class Registry:
     def add_calendars(self, overrides: Iterable[CalendarOverride]) -> None:
         """Adds holidays and short days. Definitions fetched earlier keep the schedule they had."""
         with self._lock:
-            self._calendars = CalendarOverrides((*self._calendars, *overrides))
-            for symbol_id, sources in enumerate(self._sources, 1):
-                self._put(symbol_id, sources[0])
+            self._contents.apply(self._contents.defaults, CalendarOverrides((*self._contents.calendars, *overrides)))
 
     def add_missing(self, catalog: Catalog) -> None:
         """Adds what the catalog has beyond what is here. Where both speak of the same thing, this registry wins."""
         with self._lock:
-            defaults = catalog.defaults.updated(self._defaults)
-            calendars = CalendarOverrides((*catalog.calendars, *self._calendars))
-            if (defaults, calendars) != (self._defaults, self._calendars):
-                self._defaults, self._calendars = defaults, calendars
-                self.add_calendars(())
+            defaults = catalog.defaults.updated(self._contents.defaults)
+            calendars = CalendarOverrides((*catalog.calendars, *self._contents.calendars))
+            if (defaults, calendars) != (self._contents.defaults, self._contents.calendars):
+                self._contents.apply(defaults, calendars)
             self._continuous = {spec.id: spec for spec in catalog.continuous_contracts} | self._continuous
-            self.add(each for each in catalog.symbols if self._lacks(each))
+            self.add(each for each in catalog.symbols if self._contents.lacks(each))
 
     def declare_venue(self, provider: str) -> None:
         """Says that a provider is a real venue, so that `lookup` never gives it another venue's pair."""
         with self._lock:
-            self._real_venues.add(venue_key(provider))
-            self._lookups.clear()
+            self._contents.declare_venue(provider)
 
     # Finding
 
@@ -137,12 +118,12 @@ class Registry:
         """By id (`AAPL.NYSE`), any symbol, ISIN, FIGI, instrument id, parent (`ES.FUT`) or MITCH id, in any case."""
         name = name.strip()
         with self._lock:
-            if not self._definitions:
+            if not self._contents.definitions:
                 return []
             if symbol_id := self.symbol_id(name):
-                return [self._definitions[symbol_id - 1]]
+                return [self._contents.definitions[symbol_id - 1]]
             symbol, _, venue = name.rpartition(".")
-            named = self._named(name) + [each for each in self._named(symbol) if each.is_on(venue)]
+            named = self._contents.named(name) + [each for each in self._contents.named(symbol) if each.is_on(venue)]
             named += self._keyed(By.CODE, name.casefold()) + self._keyed(By.PARENT, name.casefold())
             if name.isdecimal() and len(name) <= _MAX_ID_DIGITS:
                 named += self._keyed(By.INSTRUMENT_ID, int(name))
@@ -153,14 +134,16 @@ class Registry:
     def symbol_id(self, id: str) -> int | None:
         """The dense id of this `SYMBOL.VENUE`. The venue may be in any letter case, as `register` takes it."""
         with self._lock:
-            if symbol_id := self._symbol_ids.get(id):
+            if symbol_id := self._contents.symbol_ids.get(id):
                 return symbol_id
             raw_symbol, _, venue = id.rpartition(".")
-            return self._symbol_ids.get(f"{raw_symbol}.{venue.strip().upper()}")
+            return self._contents.symbol_ids.get(f"{raw_symbol}.{venue.strip().upper()}")
 
     def by_symbol_id(self, symbol_id: int) -> SymbolDefinition | None:
         with self._lock:
-            return self._definitions[symbol_id - 1] if 1 <= symbol_id <= len(self._definitions) else None
+            return (
+                self._contents.definitions[symbol_id - 1] if 1 <= symbol_id <= len(self._contents.definitions) else None
+            )
 
     def by_venue(self, venue: str) -> list[SymbolDefinition]:
         """By the venue's name or MIC."""
@@ -184,7 +167,7 @@ class Registry:
         with self._lock:
             if self._tickers is None or self._tickers[0] is not assets:
                 by_ticker: dict[int | None, list[SymbolDefinition]] = {}
-                for definition in self._definitions:
+                for definition in self._contents.definitions:
                     by_ticker.setdefault(definition.ticker_id(assets), []).append(definition)
                 by_ticker.pop(None, None)
                 self._tickers = assets, by_ticker
@@ -205,7 +188,9 @@ class Registry:
         with self._lock:
             if len(self._lookups) >= _MAX_LOOKUPS_KEPT:
                 self._lookups.clear()
-            found = self._lookups[provider, symbol] = self._choose(provider, symbol, self._named(symbol))
+            found = self._lookups[provider, symbol] = self._contents.choose(
+                provider, symbol, self._contents.named(symbol)
+            )
             return found
 
     def to_provider(self, provider: str, symbol: str) -> str | None:
@@ -216,7 +201,11 @@ class Registry:
     def from_provider(self, provider: str, raw_symbol: str) -> str | None:
         """The event symbol for a provider's raw symbol. None leaves the spelling to the provider."""
         with self._lock:
-            found = [each for each in self._named(raw_symbol) if _same_text(each.provider_symbol(provider), raw_symbol)]
+            found = [
+                each
+                for each in self._contents.named(raw_symbol)
+                if _same_text(each.provider_symbol(provider), raw_symbol)
+            ]
         symbols = {each.symbol for each in [each for each in found if each.mapping(provider)] or found}
         return symbols.pop() if len(symbols) == 1 else None
 
@@ -227,155 +216,59 @@ class Registry:
         """Those added as such, then those that only a definition's `roll_rule` describes."""
         with self._lock:
             specs = dict(self._continuous)
-            for rule in self._roll_rules.values():
+            for rule in self._contents.roll_rules.values():
                 spec = specs.setdefault(rule.id, rule)
                 if spec.adjustment_method is AdjustmentMethod.NONE:
                     specs[rule.id] = attrs.evolve(spec, adjustment_method=rule.adjustment_method)
             return list(specs.values())
 
-    def continuous_name(self, name: str) -> str:
+    def _continuous_name(self, name: str) -> str:
         """The id, such as `ES.c.0.GLBX`, that a definition with a `roll_rule` is a name for. Other names stay."""
-        if self._roll_rules and len(found := self.find_all(name)) == 1 and found[0].is_continuous:
-            return self._roll_rules[self._symbol_ids[found[0].id]].id
+        if self._contents.roll_rules and len(found := self.find_all(name)) == 1 and found[0].is_continuous:
+            return self._contents.roll_rules[self._contents.symbol_ids[found[0].id]].id
         return name
 
     def continuous(self, name: str) -> ContinuousSpec | None:
         """The spec added for `ES.c.0` or `ES.c.0.GLBX`. Several venues' specs for one symbol are an `InputError`."""
-        wanted = self.continuous_name(name).strip().casefold()
+        wanted = self._continuous_name(name).strip().casefold()
         found = [spec for spec in self.continuous_contracts if wanted in (spec.id.casefold(), spec.symbol.casefold())]
         if len(found) > 1:
             raise ambiguous(name, [spec.id for spec in found])
         return found[0] if found else None
 
-    def request_limits(self, provider: str) -> RateLimits:
+    def _request_limits(self, provider: str) -> RateLimits:
         """The strictest request rates of the definitions that hold at a provider, and of its venue's defaults."""
         with self._lock:
-            if provider not in self._request_limits:
-                stated = [each for each in self._definitions if each.venue_config.rate_limits]
+            if provider not in self._rate_limits:
+                stated = [each for each in self._contents.definitions if each.venue_config.rate_limits]
                 own = [each for each in stated if each.is_on(provider) or self.lookup(provider, each.symbol) is each]
-                defaults = self._defaults.for_venue(provider)
+                defaults = self._contents.defaults._for_venue(provider)
                 configs = [defaults and defaults.venue_config, *(each.venue_config for each in own)]
                 limits = [config.rate_limits for config in configs if config and config.rate_limits]
-                self._request_limits[provider] = RateLimits(
+                self._rate_limits[provider] = RateLimits(
                     requests_per_second=min(filter(None, (each.requests_per_second for each in limits)), default=None),
                     requests_per_minute=min(filter(None, (each.requests_per_minute for each in limits)), default=None),
                 )
-            return self._request_limits[provider]
+            return self._rate_limits[provider]
 
     def catalog(self) -> Catalog:
         """What to give a store. Providers' reports on the user's symbols are left out, as they would go stale."""
         with self._lock:
             return Catalog(
-                symbols=tuple(map(self._as_stated, range(1, len(self) + 1))),
+                symbols=tuple(map(self._contents.as_stated, range(1, len(self) + 1))),
                 continuous_contracts=tuple(self._continuous.values()),
-                calendars=tuple(self._calendars),
-                defaults=self._defaults,
+                calendars=tuple(self._contents.calendars),
+                defaults=self._contents.defaults,
             )
-
-    def _lacks(self, definition: SymbolDefinition) -> bool:
-        """A bare name or a provider's report is no match for what the user has stated."""
-        if (symbol_id := self._symbol_ids.get(definition.id)) is None:
-            return True
-        is_stated = self._definitions[symbol_id - 1].source is None and symbol_id not in self._bare
-        return definition.source is None and not is_stated
-
-    def _as_stated(self, symbol_id: int) -> SymbolDefinition:
-        stated = self._sources[symbol_id - 1][0]
-        is_spot = self._definitions[symbol_id - 1].info.instrument_class is InstrumentClass.SPOT
-        return _as_spot(stated) if symbol_id in self._bare and is_spot else stated
 
     def _keyed(self, kind: By, key: str | int) -> list[SymbolDefinition]:
         with self._lock:
-            return [self._definitions[symbol_id - 1] for symbol_id in sorted(self._index.get(kind, key))]
+            return self._contents.keyed(kind, key)
 
-    def _named(self, name: str) -> list[SymbolDefinition]:
-        """Case matters only where it tells symbols apart, as with the preferred share `BCpC` and `BCPC`."""
-        found = self._keyed(By.NAME, name.casefold())
-        if len(found) < 2 or all(each.raw_symbol.isupper() for each in found):
-            return found
-        return [each for each in found if name in each.names] or found
-
-    def _may_borrow(self, provider: str, symbol: str, definition: SymbolDefinition) -> bool:
-        if symbol.casefold() not in (definition.symbol.casefold(), definition.raw_symbol.casefold()):
-            return False  # Some other provider's name for it.
-        if not is_venue_bound(definition):
-            return True
-        key = venue_key(provider)
-        return not (key in self._real_venues or is_known_pair_venue(provider) or self._index.get(By.VENUE, key))
-
-    def _choose(self, provider: str, symbol: str, named: list[SymbolDefinition]) -> SymbolDefinition | None:
-        found = [each for each in named if each.mapping(provider)]
-        found = found or [each for each in named if each.is_on(provider)]
-        found = found or [each for each in named if self._may_borrow(provider, symbol, each)]
-        return preferred(found, symbol)
-
-    def _add(self, definition: SymbolDefinition) -> int:
-        symbol_id = self._symbol_ids.get(definition.id)
-        if definition.source:
-            self._real_venues.add(venue_key(definition.source))
-            return self._put(self._owner_of(definition) or symbol_id, definition)
-        self._bare.discard(symbol_id or 0)
-        symbol_id = self._put(symbol_id, definition)
-        self._hand_over_reports(self._named(definition.symbol) + self._named(definition.raw_symbol))
-        return symbol_id
-
-    def _owner_of(self, report: SymbolDefinition) -> int | None:
-        """The user's definition of what a provider reports. Their ids may differ, as BTC-USD.KRAKEN and its BTC/USD."""
-        assert report.source
-        symbol_id = self._symbol_ids.get(report.id)
-        if symbol_id and self._definitions[symbol_id - 1].source is None:
-            return symbol_id
-        for name in dict.fromkeys((report.raw_symbol, report.symbol)):
-            own = self._choose(report.source, name, [each for each in self._named(name) if each.source is None])
-            if own and same_instrument(own, report, report.source):
-                return self._symbol_ids[own.id]
-        return None
-
-    def _hand_over_reports(self, definitions: list[SymbolDefinition]) -> None:
-        """Copies reports that came first to the user's later definitions, which then outrank them in `lookup`."""
-        for definition in definitions:
-            for report in self._sources[self._symbol_ids[definition.id] - 1] if definition.source else ():
-                if owner := self._owner_of(report):
-                    self._put(owner, report)
-
-    def _put(self, symbol_id: int | None, definition: SymbolDefinition) -> int:
-        old = None
-        sources: tuple[SymbolDefinition, ...] = (definition,)
-        if symbol_id:
-            old = self._definitions[symbol_id - 1]
-            sources = _with_source(self._sources[symbol_id - 1], definition)
-        new = self._defaults.resolve(sources)
-        if (symbol_id or len(self._definitions) + 1) in self._bare:
-            new = _as_spot(new)
-        if self._calendars:
-            new = new.with_calendars(self._calendars)
-        if symbol_id:
-            self._sources[symbol_id - 1], self._definitions[symbol_id - 1] = sources, new
-        else:
-            self._sources.append(sources)
-            self._definitions.append(new)
-            symbol_id = self._symbol_ids[new.id] = len(self._definitions)
-        self._index.move(symbol_id, old, new)
+    def _forget_answers(self) -> None:
         self._tickers = None
-        self._request_limits.clear()
+        self._rate_limits.clear()
         self._lookups.clear()
-        self._roll_rules.pop(symbol_id, None)
-        if new.contract_spec and (rule := new.continuous_spec):
-            self._roll_rules[symbol_id] = rule
-        return symbol_id
-
-
-def _as_spot(definition: SymbolDefinition) -> SymbolDefinition:
-    info = definition.info
-    if info.instrument_class or info.asset_class in (AssetClass.FUTURES, AssetClass.OPTIONS):
-        return definition
-    return attrs.evolve(definition, info=attrs.evolve(info, instrument_class=InstrumentClass.SPOT))
-
-
-def _with_source(sources: tuple[SymbolDefinition, ...], new: SymbolDefinition) -> tuple[SymbolDefinition, ...]:
-    """The user's comes first, and the providers' keep the order in which they first reported."""
-    by_source = {each.source: each for each in (*sources, new)}
-    return tuple(sorted(by_source.values(), key=lambda each: each.source is not None))
 
 
 def _number_at(provider: str, definition: SymbolDefinition) -> int | None:

@@ -145,7 +145,7 @@ def _load_ahead(registry: Registry, clock: Clock) -> None:
     """An import holds up every order. So beside a venue, what would load at its first use loads now."""
     for module in _LOADED_WHEN_USED:
         importlib.import_module(module)
-    for definition in {each.hours_venue: each for each in registry}.values() if not clock.virtual else ():
+    for definition in {each.venue: each for each in registry}.values() if not clock.virtual else ():
         if definition.schedule:
             definition.schedule.state_at(clock.now())  # It loads the market's holidays.
 

@@ -71,7 +71,7 @@ class SessionClock:
             return []
         return self._transition(ended, self._halts, now, on_time=before <= now)
 
-    def copy_for(self, symbol: str) -> SessionClock:
+    def _copy_for(self, symbol: str) -> SessionClock:
         """This clock as it stands, with one symbol, for another's `take_over`."""
         twin = copy(self)
         twin._halts = {symbol: self._halts.get(symbol)}

@@ -6,7 +6,7 @@ from decimal import Decimal
 import attrs
 
 from actors.instruments.dbn.multipliers import inherit_multiplier, point_value
-from actors.instruments.dbn.records import PROVIDER, DbnFile, Record, dbn, price_of, time_of
+from actors.instruments.dbn.records import PROVIDER, DbnFile, Record, dbn, positive_price_of, price_of, time_of
 from actors.instruments.definition import SymbolDefinition
 from actors.instruments.kinds import AssetClass, InstrumentClass, MatchAlgorithm, OptionType, SymbolStatus
 from actors.instruments.parts import ContractSpec, ProviderSymbol, SymbolInfo, TradingSpecs, VenueConfig
@@ -119,7 +119,7 @@ def _trading_specs(record: Record) -> TradingSpecs:
     if low is not None and high is not None and low >= high:  # Some venues send zeros for no limit.
         low = high = None
     return TradingSpecs(
-        tick_size=_positive(record.min_price_increment),
+        tick_size=positive_price_of(record.min_price_increment),
         tick_rule=_unless(record.tick_rule, _U8) or None,
         lot_size=_size(record.min_lot_size, _I32) or Decimal(1),  # The format has no fractional sizes.
         min_quantity=_size(record.min_trade_vol, _U32),
@@ -128,8 +128,8 @@ def _trading_specs(record: Record) -> TradingSpecs:
         min_lot_size_round_lot=_size(record.min_lot_size_round_lot, _I32),
         low_limit_price=low,
         high_limit_price=high,
-        max_price_variation=_positive(record.max_price_variation),
-        display_factor=_positive(record.display_factor),
+        max_price_variation=positive_price_of(record.max_price_variation),
+        display_factor=positive_price_of(record.display_factor),
         price_display_format=_unless(record.price_display_format, _U8),
         market_depth=_unless(record.market_depth, _I32),
         market_depth_implied=_unless(record.market_depth_implied, _I32),
@@ -171,7 +171,3 @@ def _unless(value: int, undefined: int) -> int | None:
 
 def _size(value: int, undefined: int) -> Decimal | None:
     return Decimal(value) if 0 < value < undefined else None
-
-
-def _positive(units: int) -> Decimal | None:
-    return price_of(units) if units > 0 else None

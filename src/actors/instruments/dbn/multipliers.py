@@ -5,7 +5,7 @@ from decimal import Context, Decimal
 
 import attrs
 
-from actors.instruments.dbn.records import Record, price_of
+from actors.instruments.dbn.records import Record, positive_price_of
 from actors.instruments.definition import SymbolDefinition
 from actors.instruments.kinds import InstrumentClass
 from actors.instruments.parts import ContractSpec
@@ -21,7 +21,7 @@ _DIGITS = Context(prec=12)  # Fields have nine decimals, so a tick of 1/128 and 
 def point_value(record: Record, dataset: str) -> Decimal | None:
     """From the value of a tick where the record has one. Options on a table of ticks have none."""
     tick, amount, factor, size = map(
-        _positive,
+        positive_price_of,
         (
             record.min_price_increment,
             record.min_price_increment_amount,
@@ -64,7 +64,3 @@ def _is_in_hundredths(record: Record) -> bool:
     """Grains are quoted in cents, and Treasuries in percent of par. Both are shown in fractions."""
     in_fractions = record.main_fraction not in (0, _NO_FRACTION)
     return in_fractions or record.unit_of_measure == "BU" or record.asset in _IN_CENTS_A_POUND
-
-
-def _positive(units: int) -> Decimal | None:
-    return price_of(units) if units > 0 else None

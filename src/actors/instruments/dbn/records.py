@@ -40,6 +40,10 @@ def price_of(units: int) -> Decimal | None:
     return None if units == dbn.UNDEF_PRICE else Decimal(price_text(units))
 
 
+def positive_price_of(units: int) -> Decimal | None:
+    return price_of(units) if units > 0 else None
+
+
 def time_of(nanoseconds: int | None) -> int | None:
     return nanoseconds if nanoseconds and nanoseconds < _LATEST_TIME else None
 

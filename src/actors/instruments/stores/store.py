@@ -2,8 +2,11 @@
 
 import os
 from collections import OrderedDict
-from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, TypeVar
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from trio.lowlevel import checkpoint
+from trio.to_thread import run_sync
 
 from actors.instruments.catalog import Catalog, Saved
 from actors.instruments.continuous import ContinuousSpec
@@ -18,8 +21,6 @@ from actors.sessions import CalendarOverrides
 if TYPE_CHECKING:
     from actors.instruments.stores.tables import Tables
 
-T = TypeVar("T")
-
 
 async def open_store(location: FilePath, *, create: bool = True, cache_size: int = 10_000) -> "SymbolStore":
     """Opens a SQLite file or a `postgresql://` URL, and makes its tables if it has none. It needs no closing."""
@@ -29,7 +30,7 @@ async def open_store(location: FilePath, *, create: bool = True, cache_size: int
 
         return Tables.open(os.fspath(location), create=create)
 
-    return SymbolStore(await _in_thread(open_tables), cache_size)
+    return SymbolStore(await run_sync(open_tables), cache_size)
 
 
 class SymbolStore:
@@ -54,12 +55,12 @@ class SymbolStore:
 
     async def load(self) -> Registry:
         """Everything as it is now. Symbols have the ids that they had last time."""
-        return await _in_thread(lambda: Registry(self._tables.read_catalog()))
+        return await run_sync(lambda: Registry(self._tables.read_catalog()))
 
     async def save(self, contents: Catalog | Registry) -> Saved:
         """Adds and replaces, all or nothing. Nothing is ever removed, so ids stay dense."""
         try:
-            return await _in_thread(
+            return await run_sync(
                 lambda: self._tables.write_catalog(contents if isinstance(contents, Catalog) else contents.catalog())
             )
         finally:
@@ -70,8 +71,8 @@ class SymbolStore:
         id, cached = _stored_id(id), self._cache.definitions
         if definition := cached.get(id):
             cached.move_to_end(id)
-            await _checkpoint()
-        elif definition := await _in_thread(lambda: self._tables.read_symbol(id)):
+            await checkpoint()
+        elif definition := await run_sync(lambda: self._tables.read_symbol(id)):
             cached[id] = definition
             if len(cached) > self._cache_size:
                 cached.popitem(last=False)
@@ -80,13 +81,13 @@ class SymbolStore:
     async def times(self, id: str) -> StoredTimes | None:
         """When `SYMBOL.VENUE` was first saved, and when a save last changed it."""
         id = _stored_id(id)
-        return await _in_thread(lambda: self._tables.read_times(id))
+        return await run_sync(lambda: self._tables.read_times(id))
 
     async def calendars(self) -> CalendarOverrides:
         cache = self._cache
         if cache.calendars is None:
-            cache.calendars = await _in_thread(self._tables.read_calendars)
-        await _checkpoint()
+            cache.calendars = await run_sync(self._tables.read_calendars)
+        await checkpoint()
         return cache.calendars
 
     def refresh(self) -> None:
@@ -95,12 +96,12 @@ class SymbolStore:
 
     async def rolls(self, contract: ContinuousSpec) -> list[AdjustmentFactor]:
         """The contract's rolls, oldest first."""
-        return await _in_thread(lambda: self._tables.read_rolls(contract.id))
+        return await run_sync(lambda: self._tables.read_rolls(contract.id))
 
     async def save_rolls(self, contract: ContinuousSpec, rolls: Iterable[AdjustmentFactor]) -> None:
         """All or nothing. A roll replaces a stored one with the same `roll_date`, so saving twice is harmless."""
         batch = list(rolls)
-        await _in_thread(lambda: self._tables.write_rolls(contract.id, batch))
+        await run_sync(lambda: self._tables.write_rolls(contract.id, batch))
 
 
 class _Cache:
@@ -113,15 +114,3 @@ def _stored_id(id: str) -> str:
     raw_symbol, venue = split_id(id)
     check_name("symbol", raw_symbol)
     return f"{raw_symbol}.{venue_name(venue)}"
-
-
-async def _in_thread(work: Callable[[], T]) -> T:
-    import trio  # Commands that only read a symbols file start sooner without it.
-
-    return await trio.to_thread.run_sync(work)
-
-
-async def _checkpoint() -> None:
-    import trio
-
-    await trio.lowlevel.checkpoint()

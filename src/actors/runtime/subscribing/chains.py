@@ -54,7 +54,7 @@ async def chain_named(
 def _as_continuous(registry: Registry, name: str) -> str:
     """A product's root or parent means its contracts by the calendar."""
     root = name[:-4] if name.upper().endswith(".FUT") else name
-    return f"{root}.c.0" if "." not in root and registry.continuous_name(name) == name else name
+    return f"{root}.c.0" if "." not in root and registry._continuous_name(name) == name else name
 
 
 async def _roller(

@@ -45,7 +45,7 @@ async def find_targets(services: Services, name: str, sources: Sequence[Source],
 
 def known_symbols(registry: Registry, name: str) -> list[str]:
     """All that a name may have meant, for ending a subscription. It asks no provider."""
-    if names_continuous(name := registry.continuous_name(name)):
+    if names_continuous(name := registry._continuous_name(name)):
         return [spec.symbol] if (spec := spec_for(registry, name)) else []
     return [definition.symbol for definition in registry.find_all(name)]
 
@@ -53,7 +53,7 @@ def known_symbols(registry: Registry, name: str) -> list[str]:
 def symbols_meant(services: Services, provider: str, name: str) -> list[str]:
     """What a name stands for just now. It asks no provider. A name that nothing knows stands for itself."""
     registry, table = services.registry, services.table
-    name = name if name in table.contracts else registry.continuous_name(name)
+    name = name if name in table.contracts else registry._continuous_name(name)
     if name in table.contracts:
         return [table.contracts[name]]
     if any(provider in entry.providers for entry in table.entries(name)):
@@ -76,7 +76,7 @@ def _spelled(services: Services, provider: str, name: str) -> list[str]:
 
 
 async def _targets_at(services: Services, source: Source, name: str) -> list[Target]:
-    name = services.registry.continuous_name(name)
+    name = services.registry._continuous_name(name)
     ticker_id = ticker_id_in(name)
     if ticker_id is not None and not (name.isdecimal() and services.registry.by_instrument_id(ticker_id)):
         from actors.runtime.subscribing.tickers import symbols_of_ticker

@@ -230,7 +230,7 @@ class _Actor:
             if home is self and (new := directory.actor_for(directory.schedule(provider, symbol))) is not self:
                 homes[provider] = new
                 self._listeners.get(symbol, {}).pop(provider, None)
-                new.mailbox.put([_Transfer(provider, symbol, self._clock.now(), self._core.copy_for(symbol))])
+                new.mailbox.put([_Transfer(provider, symbol, self._clock.now(), self._core._copy_for(symbol))])
         if self not in homes.values():
             self._core.remove(symbol)
 

@@ -5,6 +5,6 @@ from actors.providers.network.transport.budget import Limit
 
 
 def stated_limits(registry: Registry, provider: str) -> list[Limit]:
-    limits = registry.request_limits(provider)
+    limits = registry._request_limits(provider)
     amounts = {1: limits.requests_per_second, 60: limits.requests_per_minute}
     return [Limit(amount, seconds) for seconds, amount in amounts.items() if amount]
