@@ -18,6 +18,7 @@ from actors.model.orders import EXACT, Order, OrderRequest
 from actors.model.telemetry import TelemetryType
 from actors.orders import errors
 from actors.orders.caps import Caps
+from actors.orders.currencies import is_in_contracts
 from actors.orders.requests import AmendFields, OrderFields
 from actors.orders.rounding import Rounding, round_to_step
 from actors.runtime.reading import Reading
@@ -219,13 +220,15 @@ class Trader:
         return known
 
     async def _look_up(self, provider: object, name: object) -> None:
-        """Lets the provider say what a name in an unusual spelling means, so that a first order is like the next."""
+        """Lets the provider say what an unusual spelling or a contract is, so that a first order is like the next."""
         links = self._engine.links
         provider = next(iter(links)) if provider is None and len(links) == 1 else provider
         if not (isinstance(name, str) and isinstance(provider, str) and (source := self._vetting.source(provider))):
             return
         is_known = self._services.spellings.find(provider, name) or name in self._services.registry
-        if name.isprintable() and not (is_known or is_usual(name) or names_continuous(name)):
+        if is_known or names_continuous(name) or not name.isprintable():
+            return
+        if is_in_contracts(name) or not is_usual(name):
             with suppress(InputError, OutageError):  # The checks that follow refuse what they must.
                 await find_targets(self._services, name, [source], named=True)
             self._require_open()

@@ -15,8 +15,9 @@ from actors.orders import checks, errors
 from actors.orders.amending import only_lowers
 from actors.orders.capabilities import check_capabilities, require_gateway
 from actors.orders.caps import Caps
+from actors.orders.currencies import is_in_contracts
 from actors.orders.days import close_of_day
-from actors.orders.exits import check_reduces, check_reduces_despite
+from actors.orders.exits import check_reduces, check_reduces_despite, in_stops, is_untriggered, why_it_adds
 from actors.orders.holdings import Holding
 from actors.orders.ledger import Account
 from actors.orders.legs import once_triggered
@@ -126,9 +127,7 @@ class Vetting:
                 opens_at = state.next_change or NEVER
         live = once_triggered(request) if own and own.triggered else request
         if request.reduce_only:
-            # A venue with the flag keeps an order that we are cancelling from adding to the position.
-            can = link.venue.capabilities
-            is_safe = can and can.reduce_only and link.venue.has_position(request.symbol)
+            is_safe = self._venue_has_flag(request)  # Then an order that we are cancelling cannot add to the position.
             others = [other for other in holding.orders.values() if not (is_safe and other.cancel_requested)]
             check_reduces(live, holding.position, others)
             if not is_safe and (difference := self._engine.differences.current.get((request.provider, request.symbol))):
@@ -156,14 +155,34 @@ class Vetting:
                 f"the account of {self._consumer_id!r} has not been restored from its gateway yet, "
                 "so its caps cannot be checked"
             )
-        if (cap := self._cap_keys.cap_for(caps.order_value, *place, definition)) is not None:
-            multiplier = definition.multiplier if definition else Decimal(1)
-            checks.check_value(order, cap, source.price(order.symbol, order.side) if source else None, multiplier)
-        if position_cap is not None and not order.reduce_only:
-            for twin in self.twins(*place):
+        value_cap = self._cap_keys.cap_for(caps.order_value, *place, definition)
+        if definition is None and (value_cap is not None or caps.loss is not None) and is_in_contracts(order.symbol):
+            may_add = not order.reduce_only and why_it_adds(order, holding.position, holding.orders.values())
+            if value_cap is not None or may_add:
+                raise errors.CapExceededError(
+                    f"the size of a {order.symbol} contract is not known, so its caps cannot be checked; "
+                    "subscribe to it first, or define it in a symbols file"
+                )
+        if value_cap is not None:
+            price = source.price(order.symbol, order.side) if source else None  # Some feeds show none as zero.
+            checks.check_value(order, value_cap, price or None, definition.multiplier if definition else Decimal(1))
+        if position_cap is not None:
+            self._check_position(order, position_cap, holding)
+
+    def _check_position(self, order: OrderRequest, cap: Decimal, holding: Holding) -> None:
+        if not order.reduce_only:
+            for twin in self.twins(order.provider, order.symbol):
                 position, buying = EXACT.add(holding.position, twin.position), EXACT.add(holding.buying, twin.buying)
                 holding = Holding(position, buying, EXACT.add(holding.selling, twin.selling))
-            checks.check_position(order, position_cap, holding)
+            checks.check_position(order, cap, holding)
+        elif is_untriggered(order) and not self._venue_has_flag(order):  # One trade can trigger them all.
+            stops = in_stops(order.side, holding.orders.values())
+            checks.check_position(order, cap, Holding(holding.position, buying=stops, selling=stops))
+
+    def _venue_has_flag(self, order: OrderRequest) -> bool:
+        """Whether the venue itself enforces reduce-only in the order's symbol."""
+        venue = self._engine.links[order.provider].venue
+        return bool(venue.capabilities and venue.capabilities.reduce_only and venue.has_position(order.symbol))
 
     def warn_of_caps(self) -> None:
         self._cap_keys.warn([*self._control.provider_names, *self._engine.links])
