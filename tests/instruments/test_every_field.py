@@ -40,6 +40,7 @@ FUTURE = {"info": {"asset": "ES", "instrument_class": "Future"}}
 DATED = {**FUTURE, "contract_spec": {"expiration": "2026-10-20T00:00:00Z", "first_notice_date": "2026-10-16"}}
 ROLLED = {**FUTURE, "contract_spec": {"roll_rule": {}}}
 OPTION = {"info": {"asset": "SPX", "asset_class": "Index", "quote_currency": "USD", "instrument_class": "Option"}}
+SETTLED_IN_COIN = {"info": {"asset_class": "Crypto", "quote_currency": "USD", "settlement_currency": "BTC"}}
 MAPPED = {"provider_mappings": {"databento": {"symbol": "RAW"}}}
 BANDED = {"trading_specs": {"tick_bands": [{"from_price": 1, "tick_size": 7}]}}
 
@@ -101,6 +102,7 @@ EFFECTS = {
         3,
         FUTURE | {"contract_spec": {"maturity_year": 2027}},
     ),
+    "ContractSpec.unit_of_measure": ("contract_spec.unit_of_measure", "USD", SETTLED_IN_COIN),
     "ContractSpec.contract_multiplier": ("contract_spec.contract_multiplier", 50, DATED),
     "ContractSpec.underlying": ("contract_spec.underlying", "LE", {"venue": "GLBX", "contract_spec": {}}),
     "ContractSpec.underlying_product": ("contract_spec.underlying_product", 16, {"venue": "GLBX", "contract_spec": {}}),
