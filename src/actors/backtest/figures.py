@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 
 from actors.backtest.equity import MIN_SHARPE_DAYS
-from actors.backtest.results import Result
+from actors.backtest.results import Result, plain_params
 from actors.kernel.decimals import plain
 from actors.model.money import EXACT
 
@@ -51,7 +51,7 @@ def sweep_table(results: Sequence[Result]) -> tuple[list[str], list[list[str]]]:
     currencies = list(dict.fromkeys(currency for result in results for currency in result.pnl))
     rows = []
     for number, result in enumerate(results, 1):
-        params, shown = result.to_plain_params(), {currency: figures(result, currency) for currency in result.pnl}
+        params, shown = plain_params(result), {currency: figures(result, currency) for currency in result.pnl}
         cells = [
             ", ".join(each[name] + f" {currency}" * (len(currencies) > 1) for currency, each in shown.items()) or "-"
             for name in SWEEP_FIGURES

@@ -66,16 +66,13 @@ class Result:
     @property
     def label(self) -> str:
         """Its parameters, like `fast=5 slow=20`."""
-        return " ".join(f"{name}={value}" for name, value in self.to_plain_params().items())
-
-    def to_plain_params(self) -> dict[str, Any]:
-        return {name: msgspec.to_builtins(value, enc_hook=str) for name, value in self.params.items()}
+        return " ".join(f"{name}={value}" for name, value in plain_params(self).items())
 
     def to_plain(self) -> dict[str, Any]:
         """The line that `actors backtest --json` prints."""
         figures = {name: asdict(pnl) | {"max_drawdown": self.max_drawdown[name]} for name, pnl in self.pnl.items()}
         return {
-            "params": self.to_plain_params(),
+            "params": plain_params(self),
             "events": self.events,
             "orders": len(self.orders),
             "fills": len(self.fills),
@@ -87,6 +84,10 @@ class Result:
             "warnings": self.warnings,
             "error": self.error and self.error.message,
         }
+
+
+def plain_params(result: Result) -> dict[str, Any]:
+    return {name: msgspec.to_builtins(value, enc_hook=str) for name, value in result.params.items()}
 
 
 def result_of(

@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 from actors.instruments import SymbolDefinition, SymbolStatus, TradingSpecs
 from actors.kernel.decimals import plain
-from actors.kernel.times import SECOND, format_time, nanoseconds
+from actors.kernel.times import SECOND, format_time, nanoseconds, to_datetime
 from actors.model.orders import EXACT, OrderRequest, Side
 from actors.model.sessions import MarketStatus
 from actors.orders import errors
-from actors.orders.dates import check_dates
 from actors.orders.holdings import Holding
 from actors.orders.ledger import Ledger
 from actors.orders.rounding import round_to_step
@@ -150,11 +149,25 @@ def _is_inverse(definition: SymbolDefinition) -> bool:
 
 
 def _check_status(symbol: str, definition: SymbolDefinition, now: int) -> None:
-    check_dates(symbol, definition, now)
+    _check_dates(symbol, definition, now)
     if definition.status is SymbolStatus.EXPIRED:
         raise errors.SymbolExpiredError(f"{symbol} has expired")
     if definition.status is not SymbolStatus.ACTIVE:
         raise errors.SymbolNotTradingError(f"{symbol} is {definition.status} at {definition.venue}")
+
+
+def _check_dates(symbol: str, definition: SymbolDefinition, now: int) -> None:
+    if (terms := definition.contract_spec) is None:
+        return
+    if terms.expiration is not None and now >= terms.expiration:
+        raise errors.SymbolExpiredError(f"{symbol} expired at {format_time(terms.expiration)}")
+    if terms.activation is not None and now < terms.activation:
+        raise errors.SymbolNotTradingError(f"{symbol} does not trade before {format_time(terms.activation)}")
+    if last := terms.last_trading_date:
+        # Between sessions the trading day is the next one. A market without hours has its days in UTC.
+        today = (definition.schedule and definition.schedule.trading_day_of(now)) or to_datetime(now).date()
+        if today > last:
+            raise errors.SymbolExpiredError(f"the last trading day of {symbol} was {last}")
 
 
 def _check_price(symbol: str, price: Decimal, specs: TradingSpecs) -> None:

@@ -25,6 +25,7 @@ _ASKS_BEFORE_REPLACING = 3
 _LONGEST_PAUSE = 8  # In reply time-outs.
 
 Notify = Callable[[TelemetryType, Order, str | None], None]
+Check = Callable[[Order], str | None]  # Why the order must not leave, if so.
 
 
 class Tracker:
@@ -38,7 +39,7 @@ class Tracker:
         self._too_late = f"{provider} could not be reached before the order's deadline"
         self.asks_when_barred = False  # For a venue that can take back what it has passed on,
         self.unconfirmed_bars: set[str] = set()  # and the wire ids that it has yet to say it will not send.
-        self.veto: Callable[[Order], str | None] = lambda order: None  # A gateway's last word before one leaves.
+        self._checks: list[Check] = []
         self._watches = Watches()
         self._schedule = self._watches.schedule
         self._outbox: dict[tuple[Action, str], None] = {}  # A state and not a queue, so it cannot pile up.
@@ -91,14 +92,22 @@ class Tracker:
     def why_barred(self, order: Order) -> str | None:
         return watch.barred if (watch := self._watches.get(order.wire_id)) else None
 
-    def why_not_to_send(self, order: Order, now: int) -> str | None:
-        """For a place or an amend that the venue has taken."""
+    def add_check(self, check: Check) -> None:
+        self._checks.append(check)
+
+    def why_not_to_send(self, order: Order, now: int, *more: Check) -> str | None:
+        """The last-moment check of a place or an amend: a switch or a halt, its deadline, then the added checks."""
         if (watch := self._watches.get(order.wire_id)) is None:
             return "the order has ended"
+        if watch.barred:
+            return watch.barred
         has_passed = order.state is OrderState.PENDING and not order.amends and now > (order.deadline or NEVER)
         if has_passed or self.ledger.to_monotonic(now) > watch.send_by:
-            return watch.barred or self._too_late
-        return watch.barred or self.veto(order)
+            return self._too_late
+        for check in (*self._checks, *more):
+            if why := check(order):
+                return why
+        return None
 
     def may_send(self, instruction: Instruction, now: int) -> bool:
         """If not, the instruction is reported as never sent."""

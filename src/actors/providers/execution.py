@@ -1,7 +1,7 @@
 """The venue interface: a name, and one coroutine that carries instructions out and replies back."""
 
 from abc import ABC, abstractmethod
-from collections.abc import AsyncIterator, Callable, Mapping, Sequence
+from collections.abc import AsyncIterator, Mapping, Sequence
 from decimal import Decimal
 from typing import Protocol
 
@@ -16,10 +16,7 @@ from actors.model.payloads import BboQuote
 from actors.orders.capabilities import Capabilities
 from actors.orders.checks import Rate
 from actors.orders.messages import AmendRefused, Instruction, NotFound, Reply, VenueReport
-from actors.orders.positions import Position
 from actors.orders.watches import Timing
-from actors.pipeline.tap import Tap
-from actors.providers.base import Traits
 
 __all__ = [
     "WOULD_CROSS",
@@ -32,7 +29,6 @@ __all__ = [
     "Link",
     "MarketView",
     "NotFound",
-    "Position",
     "Rate",
     "Reply",
     "Timing",
@@ -42,10 +38,7 @@ __all__ = [
 
 
 class MarketView(Protocol):
-    """One provider's data, for a venue that simulates fills: by `async for`, or through a tap."""
-
-    @property
-    def traits(self) -> Traits: ...
+    """One provider's data, for a venue that simulates fills."""
 
     @property
     def has_books(self) -> bool: ...
@@ -54,27 +47,6 @@ class MarketView(Protocol):
         """Subscribes, and gives the latest quote. Raises `InputError` if the provider does not list the symbol."""
 
     def __aiter__(self) -> AsyncIterator[Event]: ...
-
-    def attach(self, tap: Tap) -> None:
-        """Has the dispatcher tell `tap` of all data, in place of `async for`. Call it in `prepare`."""
-
-    def restored_orders(self) -> list[str]:
-        """In `prepare`, the wire ids of the orders that the journal holds open from an earlier run."""
-
-    def take_in_place(self, link: "Link", take: Callable[[list[Instruction]], bool]) -> None:
-        """On a replay, offers `take` the instructions that a task awaits from `link`. It says if it took them."""
-
-    def deliver_nowait(self, reply: Callable[[], None]) -> bool:
-        """Calls `reply`, and says whether what it replied is in the consumers' queues, as on most replays."""
-
-    async def deliver_reports(self) -> None:
-        """Returns once the replies so far are in their consumers' queues."""
-
-    def notify(self, text: str) -> None:
-        """Emits `provider.notice`."""
-
-    def settle(self, position: Position, price: Decimal) -> None:
-        """Closes a consumer's position in a contract that has expired."""
 
 
 class Link(Protocol):
@@ -103,9 +75,6 @@ class Link(Protocol):
 
     def market(self, provider: str) -> MarketView:
         """The same view on every call."""
-
-    def positions(self) -> list[Position]:
-        """What the journal holds for this venue, flat positions included. It works from `prepare` on."""
 
 
 class Venue(ABC):

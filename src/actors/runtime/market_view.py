@@ -24,7 +24,7 @@ _BARS = (EventType.KLINE_SUMMARY, EventType.BAR, EventType.HISTORICAL_BAR)
 
 
 class ProviderView:
-    """A `MarketView`. It subscribes through a lossless consumer that is not a bot."""
+    """A `PaperView`. It subscribes through a lossless consumer that is not a bot."""
 
     def __init__(
         self, consumers: OpenConsumers, sources: Mapping[str, Source], engine: ExecutionEngine, provider: str
@@ -63,6 +63,9 @@ class ProviderView:
 
     def restored_orders(self) -> list[str]:
         return [order.wire_id for order in self._engine.ledger.open_orders(self._source.name)]
+
+    def positions(self) -> list[Position]:
+        return self._engine.link(self._source.name).positions()
 
     def take_in_place(self, link: Link, take: Callable[[list[Instruction]], bool]) -> None:
         if link is (own := self._engine.link(self._source.name)):  # Whatever wraps the link must see them all.

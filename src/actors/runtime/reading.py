@@ -82,10 +82,9 @@ class Reading:
         return event
 
     def take_report(self) -> Event:
-        queue = self.report_queue
-        queue.stage()
-        self.last = report = queue.ready.popleft()
-        queue.stage()
+        self.report_queue.stage()
+        self.last = report = self.report_queue.ready.popleft()
+        self.report_queue.stage()
         self.on_report(report)
         return report
 

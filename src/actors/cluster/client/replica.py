@@ -27,6 +27,7 @@ from actors.model.orders import EXACT, ExecReport, Order, OrderRequest, OrderSta
 from actors.model.telemetry import TelemetryType
 from actors.orders.ledger import Account
 from actors.orders.messages import AmendRefused, Instruction, NotFound, VenueReport
+from actors.orders.tracker import Check
 from actors.runtime.trading.venue_link import VenueLink
 
 _ZERO = Decimal(0)
@@ -115,17 +116,17 @@ class AccountReplica:
             reason = "never sent: no gateway answered before the order's deadline"
             self._conclude(order.wire_id, OrderState.REJECTED, reason)
         elif order.wire_id in self._unsent:
-            self._reject_if(order, self._link.tracker.why_not_to_send(order, instruction.issued_at))
+            self._check_unsent(order, instruction.issued_at)
 
-    def _reject_if(self, order: Order, objection: str | None) -> None:
-        if objection:
-            self._conclude(order.wire_id, OrderState.REJECTED, f"never sent: {objection}")
+    def _check_unsent(self, order: Order, now: int, *more: Check) -> None:
+        if why := self._link.tracker.why_not_to_send(order, now, *more):
+            self._conclude(order.wire_id, OrderState.REJECTED, f"never sent: {why}")
 
     def _check_held_orders(self) -> None:
         """Now that the account is known. Each counts against the others, so the newest give way first."""
         for wire_id in reversed(list(self._unsent)):
             if (order := self._ledger.whole(wire_id)) and order.is_open:
-                self._reject_if(order, self._link.objection(order))
+                self._check_unsent(order, self._link.clock.now(), self._link.recheck)
         self._unsent.clear()
 
     def _fills_ahead_of(self, listed: list[Order]) -> dict[str, Decimal]:

@@ -58,7 +58,7 @@ class Account:
         self._bots: dict[str, RemoteBot] = {}
         self._news = Bell()
         self._balances_turn = trio.Lock()
-        self._link.tracker.veto = self._veto
+        self._link.tracker.add_check(self._check_lease)
 
     async def open(self, nursery: trio.Nursery) -> None:
         self._nursery = nursery
@@ -149,7 +149,7 @@ class Account:
             else:
                 bot.acknowledge(request)
 
-    def _veto(self, order: Order) -> str | None:
+    def _check_lease(self, order: Order) -> str | None:
         """A gateway can stall between taking a request and sending it, while its successor obeys the same request."""
         if order.consumer_id.startswith(self._prefix) and not self.lease.is_held:
             return f"the gateway's lease on the {self._keys.provider} account had lapsed"

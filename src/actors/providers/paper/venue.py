@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from decimal import Decimal
 from functools import partial
+from typing import cast
 
 import trio
 
@@ -16,6 +17,7 @@ from actors.providers.execution import Balance, Capabilities, Instruction, Link,
 from actors.providers.paper.blotter import Notice, Settled
 from actors.providers.paper.exchange import Exchange
 from actors.providers.paper.terms import Settings
+from actors.providers.paper.view import PaperView
 
 _FIRST_BOOK_SECONDS = 3.0  # How long a symbol's first live order waits for its book to be fetched.
 _FIRST_BOOK_POLL_SECONDS = 0.005
@@ -72,7 +74,8 @@ class Paper(Venue):
         return self._exchange.warnings if self._exchange else []
 
     def prepare(self, link: Link) -> None:
-        traits = link.market(self.name).traits  # Refuses a name that no provider has.
+        market = cast(PaperView, link.market(self.name))  # Refuses a name that no provider has.
+        traits = market.traits
         settings = Settings(
             latency=self.latency,
             queue=self.queue,
@@ -84,7 +87,7 @@ class Paper(Venue):
             only_derivatives=self.name in _DERIVATIVE_VENUES,
             quotes_share_book_numbers=traits.quotes_share_book_numbers,
         )
-        self._exchange = _LinkedExchange(self.name, settings, link)  # Like a real venue, it outlives each `run`.
+        self._exchange = _LinkedExchange(self.name, settings, link, market)  # It outlives each `run`.
 
     def rates(self, definition: SymbolDefinition | None) -> list[Rate]:
         return self._rates
@@ -102,16 +105,16 @@ class Paper(Venue):
 class _LinkedExchange(Exchange):
     """Carries the exchange's instructions in and its output out. It is the dispatcher's `Tap`."""
 
-    def __init__(self, name: str, settings: Settings, link: Link) -> None:
-        self._link, self._clock, self._market = link, link.clock, link.market(name)
+    def __init__(self, name: str, settings: Settings, link: Link, market: PaperView) -> None:
+        self._link, self._clock, self._market = link, link.clock, market
         self._watched: set[str] = set()
         self._awaiting_book: dict[str, list[Instruction]] = {}  # By symbol, until its first live book has come.
         self._bell = Bell()
         self._is_called = False  # A replay's clock is to take the actor's turn.
         self._failure: BaseException | None = None  # Of such a turn.
         lookup = partial(link.registry.lookup, name)
-        super().__init__(settings, lookup, link.positions, self._market.restored_orders(), self._wake)
-        self._market.attach(self)
+        super().__init__(settings, lookup, market.positions, market.restored_orders(), self._wake)
+        market.attach(self)
 
     async def run(self, link: Link) -> None:
         self._link, clock = link, self._clock

@@ -33,7 +33,7 @@ class CapKeys:
         definition: SymbolDefinition | None,
     ) -> Decimal | None:
         """The tightest that applies under any of the symbol's names."""
-        if not isinstance(cap, Mapping):
+        if cap is None or isinstance(cap, Decimal):
             return cap
         services = self._services
         if self._as_of != (as_of := (len(services.registry), services.table.version, services.spellings.version)):

@@ -99,7 +99,7 @@ class ExecutionEngine:
         for venue in venues:
             tracker = Tracker(venue.name, self.ledger, venue.timing, self.dispatcher.notify, replaces=not relays(venue))
             link = self.links[venue.name] = VenueLink(
-                venue, tracker, self.services, markets, self._bell, self.steps.objection, self.differences
+                venue, tracker, self.services, markets, self._bell, self.steps.why_refused, self.differences
             )
             venue.prepare(link)
             branch = self.services.supervisor(f"{venue.name} orders", PROVIDER_BUDGET)

@@ -9,7 +9,7 @@ from actors.orders.ledger import is_in_flight
 from actors.runtime.trading.venue_link import VenueLink
 
 _CANCEL_SECONDS = 5.0  # Time for a new connection, or for a lost cancel to be sent again.
-_POLL_SECONDS = 0.005
+_POLL_SECONDS, _LONGEST_POLL_SECONDS = 0.005, 0.1
 _TURNS = 20
 
 
@@ -25,8 +25,10 @@ async def await_answers(links: Iterable[VenueLink], seconds: float) -> None:
 
 async def _await_venue(link: VenueLink, seconds: float) -> None:
     waiting, answered_at = _in_flight(link, link.tracker.ledger.open_orders(link.venue.name)), trio.current_time()
+    pause = _POLL_SECONDS
     while waiting and not link.has_ended and trio.current_time() - answered_at < max(seconds, _patience(waiting)):
-        await trio.sleep(_POLL_SECONDS)
+        await trio.sleep(pause)
+        pause = min(1.25 * pause, _LONGEST_POLL_SECONDS)
         before, waiting = len(waiting), _in_flight(link, waiting)
         if len(waiting) < before:
             answered_at = trio.current_time()

@@ -78,6 +78,8 @@ class Steps:
 
     def release(self) -> None:
         """Call it when all that `advance` did is in the journal."""
+        if not self._unreleased:
+            return
         unreleased, self._unreleased, now = self._unreleased, {}, self._clock.now()
         for wire_id, step in unreleased.items():
             order = self._ledger.orders.get(wire_id)
@@ -120,7 +122,7 @@ class Steps:
             return True
         return False
 
-    def objection(self, order: Order) -> str | None:
+    def why_refused(self, order: Order) -> str | None:
         """For an order that its venue has held back, and has already counted against the rate."""
         try:
             if recheck := self._rechecks.get(order.consumer_id):

@@ -13,14 +13,14 @@ from actors.orders.amending import Change
 from actors.orders.capabilities import for_venue
 from actors.orders.checks import Throttle
 from actors.orders.messages import EVERY_ACTION, Action
-from actors.orders.tracker import Tracker
-from actors.providers.execution import Instruction, MarketView, Position, Reply, Venue
+from actors.orders.positions import Position
+from actors.orders.tracker import Check, Tracker
+from actors.providers.execution import Instruction, MarketView, Reply, Venue
 from actors.runtime.services import Services
 from actors.runtime.trading.bell import EngineBell
 from actors.runtime.trading.differences import Differences
 
 Markets = Callable[[str], MarketView]
-Objection = Callable[[Order], str | None]  # Why a held order would be refused if it were submitted now.
 
 
 def relays(venue: Venue) -> bool:
@@ -38,17 +38,18 @@ class VenueLink:
         services: Services,
         markets: Markets,
         engine: EngineBell,
-        objection: Objection,
+        recheck: Check,
         differences: Differences,
     ) -> None:
-        self.venue, self.tracker, self.objection = venue, tracker, objection
+        self.venue, self.tracker = venue, tracker
+        self.recheck = recheck  # Why an order that the venue has held back would be refused if it were submitted now.
         self.differences, self.reconciled = differences, Bell()
         self.clock, self.registry = services.clock, services.registry
         self.telemetry = services.telemetry
         self.throttle = Throttle(venue.name)
         self.relays = relays(venue)
         self.has_ended = False  # For good, so that nothing more can be sent.
-        self.stand_in: Callable[[list[Instruction]], bool] | None = None  # See `MarketView.take_in_place`.
+        self.stand_in: Callable[[list[Instruction]], bool] | None = None  # See `PaperView.take_in_place`.
         self._declined: list[Instruction] = []
         self._markets, self._engine = markets, engine
         self._views: dict[str, MarketView] = {}

@@ -18,7 +18,6 @@ from actors.model.orders import WOULD_CROSS, Amendment, Order, OrderState, Order
 from actors.orders.capabilities import check_capabilities
 from actors.orders.errors import OrderRefusedError
 from actors.orders.messages import Action
-from actors.orders.positions import Position
 from actors.providers.execution import Instruction, MarketView, NotFound, Reply, Venue, VenueReport
 from actors.scenario.invariants import InvariantError
 from actors.testing.venues.account import Booked
@@ -87,9 +86,6 @@ class Bench:
 
     def market(self, provider: str) -> MarketView:
         raise InputError("check_venue has no market data to give; it is for venues that send orders somewhere")
-
-    def positions(self) -> list[Position]:
-        return []
 
     # Driving it
 
