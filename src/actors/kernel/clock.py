@@ -202,14 +202,15 @@ class SimulatedClock(Clock):
     def __init__(self, start: int, seed: int | None = 0) -> None:
         super().__init__(seed)
         self._start = start
-        self._origin = trio.current_time()
+        self._seconds = trio.lowlevel.current_clock().current_time
+        self._origin = self._seconds()
         self._wall_alarms: dict[trio.CancelScope, None] = {}
 
     def now(self) -> int:
         return self.monotonic() + self._stepped
 
     def monotonic(self) -> int:
-        return self._start + round((trio.current_time() - self._origin) * 1e6) * MICROSECOND
+        return self._start + round((self._seconds() - self._origin) * 1e6) * MICROSECOND
 
     def step(self, by: int) -> None:
         """Sets the wall time forward by that many nanoseconds, or back if negative. `monotonic` does not move."""

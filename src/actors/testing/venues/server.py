@@ -94,17 +94,17 @@ class Peer:
 class Application(Protocol):
     lock: threading.RLock
 
-    def serve_request(self, request: HttpRequest) -> HttpResponse | None:
+    def _serve_request(self, request: HttpRequest) -> HttpResponse | None:
         """None hangs up without an answer."""
 
-    def serve_handshake(self, request: HttpRequest) -> HttpResponse | None:
+    def _serve_handshake(self, request: HttpRequest) -> HttpResponse | None:
         """None accepts it."""
 
     def on_open(self, peer: Peer) -> None: ...
 
-    def serve_message(self, peer: Peer, text: str) -> None: ...
+    def _serve_message(self, peer: Peer, text: str) -> None: ...
 
-    def forget_peer(self, peer: Peer) -> None: ...
+    def _forget_peer(self, peer: Peer) -> None: ...
 
 
 class LoopbackServer(ThreadingHTTPServer):
@@ -154,10 +154,10 @@ class _Handler(BaseHTTPRequestHandler):
         if len(body) < length:  # The client died half way.
             response = None
         elif key := self.headers.get("Sec-WebSocket-Key"):
-            if (response := application.serve_handshake(request)) is None:
+            if (response := application._serve_handshake(request)) is None:
                 self._serve_websocket(request, key)
         else:
-            response = application.serve_request(request)
+            response = application._serve_request(request)
         if response is None:
             self.close_connection = True
             return
@@ -179,9 +179,9 @@ class _Handler(BaseHTTPRequestHandler):
                 application.on_open(peer)
             while data := self.connection.recv(65536):
                 for text in peer._receive(data):
-                    application.serve_message(peer, text)
+                    application._serve_message(peer, text)
         finally:
-            application.forget_peer(peer)
+            application._forget_peer(peer)
 
     def _send_head(self, status: int, headers: Mapping[str, str]) -> None:
         self.send_response(status)

@@ -175,10 +175,10 @@ class StandIn(ABC):
 
     # What the server calls
 
-    def serve_handshake(self, request: HttpRequest) -> HttpResponse | None:
+    def _serve_handshake(self, request: HttpRequest) -> HttpResponse | None:
         return self._firewall() or (None if self.takes_sockets else HttpResponse("unavailable", 503))
 
-    def serve_request(self, request: HttpRequest) -> HttpResponse | None:
+    def _serve_request(self, request: HttpRequest) -> HttpResponse | None:
         released = threading.Event()
         with self.lock:
             if blocked := self._firewall():
@@ -192,7 +192,7 @@ class StandIn(ABC):
             return None
         return answer if isinstance(answer, HttpResponse) else HttpResponse(answer)
 
-    def serve_message(self, peer: Peer, text: str) -> None:
+    def _serve_message(self, peer: Peer, text: str) -> None:
         with self.lock:
             answer, fault = self._answer(partial(self.on_message, peer, text), partial(self.refuse_message, text))
             if answer is None or fault is Fault.LOSE_REPLY:
@@ -203,7 +203,7 @@ class StandIn(ABC):
             for _ in range(2 if fault is Fault.REPEAT_REPLY else 1):
                 peer.send(answer)
 
-    def forget_peer(self, peer: Peer) -> None:
+    def _forget_peer(self, peer: Peer) -> None:
         with self.lock:
             self.streams[:] = [each for each in self.streams if each is not peer]
             self.muted.discard(peer)
