@@ -109,7 +109,7 @@ class OrdersConfig(VenueConfig):
 
 @attrs.frozen(kw_only=True)
 class RestOrdersConfig(OrdersConfig):
-    """For a venue that makes some of its calls by REST."""
+    """For every venue but Binance Spot, whose class takes neither of these."""
 
     rest_url: str | None = None
     dead_mans_switch: Duration | None = None
