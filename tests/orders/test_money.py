@@ -8,7 +8,7 @@ from actors import Fee, Pnl, orders
 from actors.instruments import ContractSpec, Registry, SymbolDefinition, SymbolInfo
 from actors.kernel.simulation import DEFAULT_START
 from actors.kernel.times import DAY, HOUR
-from actors.providers import Paper, ScriptedVenue, Traits
+from actors.providers import Paper, ScriptedVenue, Traits, VenueReport
 from tests.orders.helpers import SYMBOL, Market, numbers, place, reports, sent, settle, trading
 
 CAPPED = {"caps": actors.Caps(loss=50)}
@@ -111,6 +111,36 @@ async def test_funding_is_paid_once_at_the_last_rate_on_the_position_then_held(a
         async with trading(journal=journal, start=due + 2 * HOUR) as (runtime, bot):
             await runtime.market.emit(actors.Funding("0.005", due + HOUR))
             assert bot.pnl()["USDT"].funding == -5
+
+
+@pytest.mark.parametrize(
+    ("held", "side", "filled_after", "funding"),
+    [(10, "Sell", -1, 0), (10, "Sell", 1, -11), (10, "Buy", -1, -22), (0, "Sell", -1, 10)],
+)
+async def test_funding_follows_the_fills_that_were_made_while_the_runtime_was_down(
+    autojump_clock, tmp_path, held, side, filled_after, funding
+):
+    journal, due = tmp_path / "orders.db", DEFAULT_START + HOUR
+    async with trading(journal=journal) as (runtime, bot):
+        if held:
+            await trade(runtime, bot, "entry", "Buy", held, 100)
+        order = await place(bot, side=side)
+        await runtime.market.emit(actors.Funding("0.01", due))
+        await last_trade(runtime, 110)
+    async with trading(journal=journal, start=due + HOUR):
+        pass
+    async with trading(journal=journal, start=due + HOUR) as (runtime, bot):
+        for _ in range(2):
+            report = VenueReport(order.wire_id, "FILLED", 10, 1000, timestamp=due + filled_after)
+            runtime._engine.link("a").reply(report)
+        assert bot.pnl()["USDT"].funding == funding
+
+
+async def test_a_fill_without_a_value_is_told_to_the_operator(autojump_clock):
+    async with trading() as (runtime, bot):
+        runtime._services.telemetry.taps.append((told := []).append)
+        runtime._engine.link("a").reply(VenueReport((await place(bot)).wire_id, "FILLED", 10))
+        assert ["no value" in each.metadata["reason"] for each in told if each.type == "order.uncertain"] == [True]
 
 
 async def test_an_inverse_contract_is_refused(autojump_clock):

@@ -15,6 +15,7 @@ from actors.model.orders import EXACT, Order, OrderRequest, OrderState, Side
 from actors.orders import amending
 from actors.orders.amending import Change
 from actors.orders.currencies import currencies_of
+from actors.orders.funding import FundingSchedule
 from actors.orders.holdings import Holding
 from actors.orders.legs import as_leg, exposure, legs_of
 from actors.orders.lifecycle import fees_added, is_news, report_of
@@ -83,6 +84,7 @@ class Ledger:
         self.due: dict[str, None] = {}  # Changed orders that are held or have an amend under way, for `Steps`.
         self.stirred: dict[tuple[str, str, str], None] = {}  # Holdings that have changed, for the portfolio.
         self.traded: dict[tuple[str, str, Side], Decimal] = {}  # In this run, by provider, symbol and side.
+        self.fundings: dict[tuple[str, str], FundingSchedule] = {}  # By provider and symbol. The portfolio keeps them.
         self._of_leg: dict[str, str] = {}  # The order's wire id, by that of a later leg.
         self._finished: deque[tuple[int, str]] = deque()  # These two are on the monotonic clock.
         self._submitted_at: dict[str, int] = {}
@@ -174,7 +176,7 @@ class Ledger:
         after, account = change.order, self.accounts[order.consumer_id]
         report = report_of(order, after, (claim and claim.timestamp) or now, claim.liquidity if claim else None)
         self._store(order, after)  # Only now, since absurd totals raise above.
-        self._book_fills(order, after, now)
+        self._book_fills(order, after, now, report.timestamp or now)
         if change.amended or change.refusal:
             refused, reason = bool(change.refusal), report.reject_reason or change.refusal
             report = replace(report, amended=change.amended, amend_refused=refused, reject_reason=reason)
@@ -233,7 +235,7 @@ class Ledger:
     def open_orders(self, provider: str) -> Iterable[Order]:
         return (order for order in self.orders.values() if order.is_open and order.provider == provider)
 
-    def _book_fills(self, before: Order, after: Order, now: int) -> None:
+    def _book_fills(self, before: Order, after: Order, now: int, filled_at: int) -> None:
         quantity, fees = EXACT.subtract(after.filled_quantity, before.filled_quantity), fees_added(before, after)
         if quantity or fees:
             position = self.position(after.consumer_id, after.provider, after.symbol).after_fees(fees)
@@ -244,6 +246,9 @@ class Ledger:
                 if after.side is Side.SELL:
                     quantity, value = quantity.copy_negate(), value.copy_negate()
                 position = replace(position.after_fill(quantity, value), traded_at=now)
+                if (funding := self.fundings.get(key[:2])) and filled_at < funding.paid_until:
+                    position = funding.with_late_fill(position, quantity, value)
+                    self.accounts[after.consumer_id].quiet_changes += 1
             self.book(position)
 
     def _index_position(self, position: Position) -> None:

@@ -210,6 +210,10 @@ class Tracker:
             return
         if reply.filled_quantity > (whole.amends.largest if whole.amends else order.quantity):
             self._notify(TelemetryType.ORDER_UNCERTAIN, order, f"the venue claims a fill of {reply.filled_quantity}")
+        if reply.filled_quantity > order.filled_quantity and not reply.filled_value and order.price != 0:
+            self._notify(
+                TelemetryType.ORDER_UNCERTAIN, order, "the venue gives its fill no value, so it is booked at 0"
+            )
         is_back = order.reject_reason == self._absence and not reply.state.is_final
         if is_back and order.wire_id not in self._watches:
             self._notify(TelemetryType.ORDER_UNCERTAIN, order, "the venue has it after all; cancelling it")

@@ -16,12 +16,11 @@ from actors.model.events import EventType
 from actors.providers.execution import Balance, Capabilities, Instruction, Link, Rate, Timing, Venue
 from actors.providers.paper.blotter import Notice, Settled
 from actors.providers.paper.exchange import Exchange
-from actors.providers.paper.terms import Settings
+from actors.providers.paper.terms import DERIVATIVE_VENUES, Settings
 from actors.providers.paper.view import PaperView
 
 _FIRST_BOOK_SECONDS = 3.0  # How long a symbol's first live order waits for its book to be fetched.
 _FIRST_BOOK_POLL_SECONDS = 0.005
-_DERIVATIVE_VENUES = ("binance-usdm", "bybit-linear")  # Their history files come without definitions.
 
 
 class Paper(Venue):
@@ -84,7 +83,7 @@ class Paper(Venue):
             fee_per_contract=self.fee_per_contract,
             balances=self.balances,
             has_depth=not traits.types.isdisjoint((EventType.BOOK_UPDATE, EventType.BBO_QUOTE)),
-            only_derivatives=self.name in _DERIVATIVE_VENUES,
+            only_derivatives=self.name in DERIVATIVE_VENUES,
             quotes_share_book_numbers=traits.quotes_share_book_numbers,
         )
         self._exchange = _LinkedExchange(self.name, settings, link, market)  # It outlives each `run`.

@@ -45,7 +45,7 @@ class Portfolio:
         self._warned: set[tuple[str, str]] = set()
         self._followed: set[Place] = set()
         self._saved_at = 0
-        self._fundings: dict[Place, FundingSchedule] = {}
+        self._fundings = ledger.fundings
         self._breaches: dict[str, Breach] = {}
         for name, text in ledger.notes.items():
             if name.startswith(_FUNDING_NOTE):
@@ -174,12 +174,14 @@ class Portfolio:
             self._bell.ring()
 
     def _pay_funding(self, place: Place, schedule: FundingSchedule, traded_by: int = NEVER) -> None:
+        mark = self._marks.price(*place)
         for account in self._ledger.accounts.values():
             position, due = account.positions.get(place), schedule.deadline
             if position and position.quantity and position.traded_at < traded_by and position.funded_until < due:
-                self._ledger.book(after_funding(self._valued(position), due, schedule.rates[due]))
+                self._ledger.book(paid := after_funding(self._valued(position), due, schedule.rates[due]))
+                mark = paid.mark
                 account.quiet_changes += 1
-        self._set_funding(place, schedule.after_payment())
+        self._set_funding(place, schedule.after_payment(mark))
 
     def _set_funding(self, place: Place, schedule: FundingSchedule) -> None:
         self._fundings[place] = schedule
