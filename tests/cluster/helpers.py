@@ -10,7 +10,6 @@ from msgspec.structs import replace
 import actors
 from actors.cluster import Gateway, RedisFeed
 from actors.cluster.connection import Server
-from actors.cluster.keys import Keys
 from actors.providers import Provider, Traits
 from tests.support.feeds import SYMBOL
 from tests.support.venues.server import until
@@ -107,7 +106,7 @@ async def call(url, name, key, *arguments):
 
 
 def keys(url, provider="a"):
-    return Keys(Server(url).address.prefix, provider)
+    return Server(url).keys(provider)
 
 
 def snapshot(bid=99):

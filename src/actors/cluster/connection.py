@@ -13,6 +13,7 @@ import trio
 
 from actors.cluster.address import Node, parse_url
 from actors.cluster.codec import Entry
+from actors.cluster.keys import Keys
 from actors.kernel.backoff import Backoff
 from actors.kernel.errors import ActorsError, ConfigurationError, OutageError, sole
 
@@ -49,6 +50,9 @@ class Server:
 
     def __str__(self) -> str:
         return str(self.address)
+
+    def keys(self, provider: str) -> Keys:
+        return Keys(self.address.prefix, provider)
 
     @asynccontextmanager
     async def connect(self) -> AsyncIterator["Redis"]:

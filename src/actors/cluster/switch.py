@@ -39,7 +39,7 @@ async def set_trading(
     if consumer is not None:
         check_consumer_id(consumer)
     server, seconds = Server(url), to_duration(wait) / SECOND
-    keys = Keys(server.address.prefix, provider)
+    keys = server.keys(provider)
     async with server.connect() as redis:
         entry_id = await redis.call("XADD", keys.account("control"), "*", BODY, pack(Switch(enabled, consumer)))
         with trio.move_on_after(seconds):
@@ -70,13 +70,13 @@ async def set_trading(
 async def trading_status(url: str, provider: str) -> TradingStatus:
     server = Server(url)
     async with server.connect() as redis:
-        return (await _status(redis, Keys(server.address.prefix, provider), must_exist=True))[0]
+        return (await _status(redis, server.keys(provider), must_exist=True))[0]
 
 
 async def release_account(url: str, provider: str) -> None:
     """Unties an account from its journal, so that a gateway with another may trade it. Its switches are kept."""
     server = Server(url)
-    keys = Keys(server.address.prefix, provider)
+    keys = server.keys(provider)
     async with server.connect() as redis:
         outcome = await redis.evaluate(_RELEASE, [keys.account("journal"), keys.account("lease")])
     if outcome < 0:

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from contextlib import nullcontext, suppress
+from contextlib import AbstractAsyncContextManager, nullcontext, suppress
 from functools import partial
 
 import attrs
@@ -14,7 +14,6 @@ from actors.cluster.client.monitor import Monitor
 from actors.cluster.client.reader import Reader
 from actors.cluster.codec import MalformedError, reading
 from actors.cluster.connection import RECONNECT, Redis, Server, command
-from actors.cluster.keys import Keys
 from actors.cluster.presence import decode_listing
 from actors.instruments.spelling import spelling_key, without_venue
 from actors.kernel.errors import OutageError, unknown
@@ -63,7 +62,7 @@ class RedisFeed(Provider):
 
     def prepare(self, feed: Feed) -> None:
         feed.registry.declare_venue(self.name)
-        self._keys = Keys(self._server.address.prefix, self.name)
+        self._keys = self._server.keys(self.name)
         self._reader = Reader(self._server, self._keys, feed, self._backlog)
         self._listed: set[str] = set()
         self._monitor = Monitor(self._keys, feed, self._reader)
@@ -74,10 +73,10 @@ class RedisFeed(Provider):
         if name in self._listed or name in feed.registry:
             return ()
         with suppress(OutageError):
-            async with nullcontext(self._redis) if self._redis else self._server.connect() as redis:
+            async with self._connection() as redis:
                 if await redis.call("HEXISTS", self._keys.listings, name):
                     return ()
-                listed = [each.decode(errors="replace") for each in await redis.call("HKEYS", self._keys.listings)]
+                listed = await self._all_listed(redis)
                 key = spelling_key(without_venue(name, self.name))
                 if len(found := [symbol for symbol in listed if spelling_key(symbol) == key]) == 1:
                     await self._look_up(found[0], feed, redis)
@@ -86,11 +85,8 @@ class RedisFeed(Provider):
 
     async def check(self, symbol: str, feed: Feed) -> None:
         with suppress(OutageError):  # Redis may be back soon, and `run` says that it is away.
-            if self._redis:
-                await self._look_up(symbol, feed, self._redis)
-            else:
-                async with self._server.connect() as redis:
-                    await self._look_up(symbol, feed, redis)
+            async with self._connection() as redis:
+                await self._look_up(symbol, feed, redis)
 
     async def run(self, feed: Feed) -> None:
         if not self._scope.cancel_called:
@@ -111,6 +107,13 @@ class RedisFeed(Provider):
         following = self._reader.followed.get(symbol)
         return symbol in self._listed or bool(following and following.decoder.run)
 
+    def _connection(self) -> AbstractAsyncContextManager[Redis]:
+        """That of `run`, or one for the moment while there is none."""
+        return nullcontext(self._redis) if self._redis else self._server.connect()
+
+    async def _all_listed(self, redis: Redis) -> list[str]:
+        return [name.decode(errors="replace") for name in await redis.call("HKEYS", self._keys.listings)]
+
     async def _follow(self, feed: Feed) -> None:
         async with self._server.connect() as redis, trio.open_nursery() as nursery:
             await redis.call("EXISTS", self._keys.listings)
@@ -130,7 +133,7 @@ class RedisFeed(Provider):
             except MalformedError as error:
                 feed.undecodable(error, key=self._keys.listings.decode(), symbol=symbol)
         else:
-            listed = [name.decode(errors="replace") for name in await redis.call("HKEYS", self._keys.listings)]
+            listed = await self._all_listed(redis)
             absence = f"no gateway has published {self.name} at {self._server}"
             if listed:
                 absence = f"{self.name} at {self._server}: {unknown('symbol', symbol, listed)}"

@@ -10,7 +10,6 @@ import trio
 from actors.cluster.client.replica import AccountReplica
 from actors.cluster.codec import BODY, MalformedError, pack, report_malformed
 from actors.cluster.connection import RECONNECT, Redis, Server, command
-from actors.cluster.keys import Keys
 from actors.cluster.messages import (
     NEWBORN,
     Answer,
@@ -57,7 +56,7 @@ class RedisOrders(Venue):
         self.name = provider
         self.timing = Timing(send_within=to_duration(send_within) / SECOND)
         self._server, self._wait = Server(url), to_duration(wait) / SECOND
-        self._keys = Keys(self._server.address.prefix, provider)
+        self._keys = self._server.keys(provider)
 
     def __repr__(self) -> str:
         return f"RedisOrders({str(self._server)!r}, {self.name!r})"

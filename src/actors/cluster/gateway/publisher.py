@@ -8,13 +8,12 @@ from operator import attrgetter
 import trio
 
 from actors.cluster.batches import CARRIED_TYPES, Batch, decode_batch
-from actors.cluster.codec import MalformedError, pack
+from actors.cluster.codec import MalformedError
 from actors.cluster.connection import Redis, command
+from actors.cluster.gateway.announcer import Announcer
 from actors.cluster.gateway.encoder import Draft, StreamEncoder
 from actors.cluster.keys import Keys
-from actors.cluster.presence import MISSED_PULSES, Listing, Pulse, decode_listing, decode_pulse
 from actors.cluster.state import State
-from actors.kernel.errors import ConfigurationError, OutageError
 from actors.kernel.mailbox import Bell
 from actors.model.events import Event, EventType
 from actors.model.payloads import Heartbeat, Integrity, IntegrityKind
@@ -37,18 +36,14 @@ class Publisher:
 
     def __init__(self, runtime: Runtime, keys: Keys, run: str, cap: int, heartbeat: float) -> None:
         self.published = 0
-        self._runtime, self._keys, self._run, self._cap, self._heartbeat = runtime, keys, run, cap, heartbeat
+        self.announcer = Announcer(runtime, keys, run, heartbeat)
+        self._runtime, self._keys, self._run, self._cap = runtime, keys, run, cap
         self._encoders: dict[str, StreamEncoder] = {}
         self._stream_keys: dict[str, bytes] = {}
         self._reading: Reading | None = None
         self._waiting: list[Event] = []
         self._unconfirmed: list[tuple[str, Draft]] = []
-        self._venue = Heartbeat(keys.provider)
-        self._pulses, self._started_at = 0, trio.current_time()
-        self._definitions: dict[str, object] = {}  # As last listed.
-        self._relistings = 0
-        self._pulse_key = keys.pulse(run)
-        self._has_ended = self._is_finished = False
+        self._has_ended = False
         self._arrived, self._taken = Bell(), Bell()
 
     async def collect(self, consumer: Consumer, reopen: Callable[[], Awaitable[Consumer]]) -> None:
@@ -84,7 +79,9 @@ class Publisher:
         carried = [event for event in events if event.type in CARRIED_TYPES]
         self._waiting += carried
         if len(carried) < len(events):
-            self._venue = next((it.payload for it in events[::-1] if isinstance(it.payload, Heartbeat)), self._venue)
+            for event in events:
+                if isinstance(event.payload, Heartbeat):
+                    self.announcer.venue = event.payload
 
     def _notices_of_loss(self) -> list[Event]:
         """Books need none, since a new subscription starts with a snapshot."""
@@ -99,9 +96,9 @@ class Publisher:
 
     async def publish(self, redis: Redis, symbols: Sequence[str], on_ready: Callable[[], None]) -> None:
         """Returns once the consumer has ended and Redis has everything."""
-        await self._pulse(redis)
+        await self.announcer.pulse(redis)
         async with trio.open_nursery() as nursery:
-            nursery.start_soon(self._keep_pulsing, redis)
+            nursery.start_soon(self.announcer.keep_pulsing, redis)
             await self._claim(redis, list(dict.fromkeys([*symbols, *self._encoders])))
             await self._send(redis)
             on_ready()
@@ -112,24 +109,7 @@ class Publisher:
                 if not (self._waiting or self._has_ended):
                     await self._arrived.wait()
             nursery.cancel_scope.cancel()
-        if self._runtime.clock.virtual:
-            await redis.call("SET", self._pulse_key, pack(Pulse(self._pulses, is_recording=True, finished=True)))
-            self._is_finished = True
-
-    async def withdraw(self, redis: Redis) -> None:
-        if self._pulses and not self._is_finished:
-            await redis.call("DEL", self._pulse_key)
-
-    async def _list(self, redis: Redis, symbols: Sequence[str]) -> None:
-        definitions = {symbol: self._runtime.registry.lookup(self._keys.provider, symbol) for symbol in symbols}
-        await redis.run([command("HSET", self._keys.listings, symbol, self._listing(symbol)) for symbol in symbols])
-        self._definitions.update(definitions)
-
-    async def _relist(self, redis: Redis) -> None:
-        lookup, provider = self._runtime.registry.lookup, self._keys.provider
-        if changed := [symbol for symbol, old in self._definitions.items() if lookup(provider, symbol) is not old]:
-            await self._list(redis, changed)
-            self._relistings += 1
+        await self.announcer.finish(redis)
 
     async def _gather(self) -> None:
         """A round trip to Redis costs as much as dozens of events, so wait for more where that delays nobody much."""
@@ -166,70 +146,20 @@ class Publisher:
 
     async def _claim(self, redis: Redis, symbols: list[str]) -> None:
         """Lists the symbols as this run's, and starts each stream anew with a keyframe."""
-        for _ in range(2 * MISSED_PULSES + 2):  # A gateway that was killed a moment ago still has a pulse.
-            if not (taken := await self._taken_symbol(redis, symbols)):
-                break
-            await trio.sleep(self._heartbeat / 2)
-        else:
-            raise ConfigurationError(
-                f"another gateway is publishing {self._keys.provider} {taken}; give each gateway its own symbols"
-            )
-        await self._list(redis, symbols)
+        await self.announcer.claim(redis, symbols)
         for symbol in symbols:
             if symbol not in self._encoders:
                 self._stream_keys[symbol] = self._keys.events(symbol)
                 state = State(self._runtime._sources[self._keys.provider].dispatcher.book_after)
-                self._encoders[symbol] = StreamEncoder(
-                    self._run, self._cap, await self._last_batch(redis, symbol), state
-                )
+                last = await self._last_batch(redis, symbol)
+                self._encoders[symbol] = StreamEncoder(self._run, self._cap, last, state)
         # Keyframes left from a failed try are dropped, so that an outage cannot pile them up.
         claimed = set(symbols)
         drafts = [(symbol, draft) for symbol, draft in self._unconfirmed if not (draft.is_empty and symbol in claimed)]
         self._unconfirmed = drafts + [(symbol, self._encoders[symbol].keyframe()) for symbol in symbols]
-
-    async def _taken_symbol(self, redis: Redis, symbols: list[str]) -> str | None:
-        rivals: dict[str, str] = {}
-        listings = await redis.run([command("HGET", self._keys.listings, symbol) for symbol in symbols])
-        for symbol, listing in zip(symbols, listings, strict=True):
-            with suppress(MalformedError):
-                if listing and (run := decode_listing(listing).run) != self._run:
-                    rivals.setdefault(run, symbol)
-        for run, symbol in rivals.items():
-            with suppress(MalformedError):
-                if (pulse := await redis.call("GET", self._keys.pulse(run))) and not decode_pulse(pulse).finished:
-                    return symbol
-        return None
 
     async def _last_batch(self, redis: Redis, symbol: str) -> Batch | None:
         for _, fields in await redis.range_back(self._keys.events(symbol), b"+", _LOOK_BACK):
             with suppress(MalformedError):
                 return decode_batch(symbol, fields)
         return None
-
-    def _listing(self, symbol: str) -> bytes:
-        if (definition := self._runtime.registry.lookup(self._keys.provider, symbol)) is None:
-            return pack(Listing(self._run))
-        from actors.instruments.config import to_table
-
-        return pack(Listing(self._run, to_table(definition)))
-
-    async def _keep_pulsing(self, redis: Redis) -> None:
-        while True:
-            await trio.sleep(self._heartbeat)
-            if await self._pulse(redis) is None:
-                raise OutageError("the gateway's heartbeat lapsed, or Redis lost its data")
-            await self._relist(redis)
-
-    async def _pulse(self, redis: Redis) -> object:
-        """Gives the pulse that this one replaces."""
-        self._pulses += 1
-        uptime = self._venue.uptime_seconds if self._venue.timestamp else int(trio.current_time() - self._started_at)
-        pulse = Pulse(
-            self._pulses,
-            self._venue.status,
-            uptime,
-            is_recording=self._runtime.clock.virtual,
-            relistings=self._relistings,
-        )
-        lifetime = round(MISSED_PULSES * self._heartbeat * 1000)
-        return await redis.call("SET", self._pulse_key, pack(pulse), "PX", lifetime, "GET")

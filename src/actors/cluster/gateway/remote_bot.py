@@ -51,13 +51,12 @@ MAX_FINISHED_IN_STATEMENT = 1_000
 _SILENT_FOR = 2 * MINUTE  # A living bot asks after each of its open orders far more often.
 _MAX_ANSWERS = 10_000  # The bot asks again for any that are dropped.
 
-
-Bar = Callable[[Callable[[Order], bool], str], None]
+BarOrders = Callable[[Callable[[Order], bool], str], None]  # Keeps the orders that match from leaving, with a reason.
 
 
 class RemoteBot:
-    def __init__(self, name: str, consumer: Consumer, link: VenueLink, news: Bell, bar: Bar) -> None:
-        self._bar = bar
+    def __init__(self, name: str, consumer: Consumer, link: VenueLink, news: Bell, bar_orders: BarOrders) -> None:
+        self._bar_orders = bar_orders
         self._name, self._consumer, self._link, self._news = name, consumer, link, news
         self._ledger = link.tracker.ledger
         self._unread: deque[Event] = deque()
@@ -143,7 +142,7 @@ class RemoteBot:
             elif instruction.amendment and not (known.amendment or is_replaced):
                 self.answer(AmendOver(instruction.wire_id, instruction.amendment.number))
             if instruction.barred and (known.state is OrderState.PENDING or known.amendment):
-                self._bar(lambda order: order.wire_id == known.wire_id, instruction.barred)
+                self._bar_orders(lambda order: order.wire_id == known.wire_id, instruction.barred)
         elif not instruction.is_pending:
             self.answer(Unknown(instruction.wire_id, instruction.issued_at))
         elif is_replaced:

@@ -10,7 +10,6 @@ from actors.cluster.batches import CARRIED_TYPES
 from actors.cluster.connection import RECONNECT, Redis, Server
 from actors.cluster.gateway.account import Account
 from actors.cluster.gateway.publisher import Publisher
-from actors.cluster.keys import Keys
 from actors.kernel.clock import Clock
 from actors.kernel.errors import ActorsError, ConfigurationError, OutageError, brief, sole, unknown
 from actors.kernel.times import SECOND, to_duration
@@ -74,10 +73,11 @@ class Gateway:
             if provider not in runtime.providers:
                 raise ConfigurationError(unknown("provider", provider, runtime.providers))
         run = Clock().new_id()  # A replay's clock is seeded, and would repeat its ids.
+        keys = self._server.keys
         self._publishers = {
-            name: Publisher(runtime, self._keys(name), run, self._cap, self._heartbeat) for name in self._symbols
+            name: Publisher(runtime, keys(name), run, self._cap, self._heartbeat) for name in self._symbols
         }
-        accounts = [Account(runtime, self._keys(name), run, self._heartbeat, self._caps) for name in self._trade]
+        accounts = [Account(runtime, keys(name), run, self._heartbeat, self._caps) for name in self._trade]
         faults: list[BaseException] = []
         try:
             await self._serve(runtime, accounts, faults, task_status)
@@ -102,9 +102,6 @@ class Gateway:
             raise ConfigurationError(f"cap must be a number of events above zero, not {brief(self._cap)}")
         if self._heartbeat < 0.01:
             raise ConfigurationError("heartbeat must be at least 10ms")
-
-    def _keys(self, provider: str) -> Keys:
-        return Keys(self._server.address.prefix, provider)
 
     async def _serve(
         self, runtime: Runtime, accounts: list[Account], faults: list[BaseException], status: trio.TaskStatus[None]
@@ -151,7 +148,7 @@ class Gateway:
             started_at = trio.current_time()
             try:
                 async with self._server.connect() as redis:
-                    await redis.call("EXISTS", self._keys(name).listings)
+                    await redis.call("EXISTS", self._server.keys(name).listings)  # Connections open at their first use.
                     has_connected = True
                     await work(redis)
                 return
@@ -169,7 +166,7 @@ class Gateway:
         for account in accounts:
             await account.lease.give_up(redis)
         for publisher in self._publishers.values():
-            await publisher.withdraw(redis)
+            await publisher.announcer.withdraw(redis)
 
 
 async def _collect(collect: Callable[[], Awaitable[None]], faults: list[BaseException] | None) -> None:
