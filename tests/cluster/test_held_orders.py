@@ -6,6 +6,7 @@ import trio
 import actors
 from actors import ExecReport
 from actors.cluster import set_trading
+from actors.cluster.connection import Redis
 from actors.cluster.gateway.remote_bot import RemoteBot
 from actors.kernel.times import DAY, HOUR
 from actors.orders import MarketClosedError
@@ -176,11 +177,24 @@ async def test_an_order_does_not_leave_once_the_lease_has_lapsed(url, trading, v
         assert "lease" in next(iter(orders.values())).reject_reason
 
 
-async def test_a_gateway_whose_lease_another_holds_tells_its_bots_nothing(url, trading, venue):
-    async with trading() as source, bot_at(url) as bot:
+async def test_a_gateway_whose_lease_another_holds_tells_its_bots_nothing(redis, url, trading, venue, monkeypatch):
+    run, carried_out, reports = Redis.run, [], keys(url).reports("bot")
+
+    async def run_and_note(connection, commands):
+        replies = await run(connection, commands)
+        carried_out.extend(each.words for each in commands)
+        return replies
+
+    def last_id():
+        about = redis.ask("XINFO", "STREAM", reports.decode())
+        return about[about.index("last-generated-id") + 1]
+
+    monkeypatch.setattr(Redis, "run", run_and_note)
+    async with trading(), bot_at(url) as bot:
         await place(bot, venue, "o1")
         await call(url, "SET", keys(url).account("lease"), "a successor")
+        before = last_id()
         venue.reply("o1", "FILLED")
-        await until(lambda: source.runtime._engine.ledger.accounts["remote:a:bot"].reported)
-        await trio.sleep(0.3)
+        await until(lambda: any(reports in words and "FILLED" in repr(words) for words in carried_out))
+        assert last_id() == before
         assert states(bot) == []
