@@ -96,3 +96,13 @@ def test_every_public_name_exists():
 def test_a_module_is_an_attribute_of_its_package_before_anything_imports_it():
     code = "import actors; print(actors.sessions.calendar.CalendarWarning.__name__, hasattr(actors, '__main__'))"
     assert printed_by(code) == ["CalendarWarning", "False"]
+
+
+def test_names_that_load_later_show_in_help_and_in_annotations():
+    code = """if True:
+        import actors, typing
+        print(*(set(package.__all__) <= set(dir(package)) for package in (actors, actors.instruments, actors.sessions)))
+        from actors import instruments, sessions
+        for kind in (instruments.SymbolDefinition, sessions.SessionState, sessions.CalendarOverride):
+            typing.get_type_hints(kind)"""
+    assert printed_by(code) == ["True"] * 3

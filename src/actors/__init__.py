@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from actors.kernel.clock import Clock
 from actors.kernel.errors import ActorsError, ClosedError, ConfigurationError, InputError, OutageError
-from actors.kernel.lazy import lazy_exports
+from actors.kernel.lazy import lazy_dir, lazy_exports
 from actors.kernel.supervisor import ActorStatus, EscalationError
 from actors.kernel.times import format_time, parse_time, to_datetime
 from actors.market.contracts import ContractInfo
@@ -18,7 +18,6 @@ from actors.model.books import (
     DepthOperation,
     L2Snapshot,
 )
-from actors.model.codec import from_json, to_json
 from actors.model.control import (
     ControlAck,
     ControlMessage,
@@ -53,8 +52,6 @@ from actors.orders import Caps, OrderRefusedError, Rounding, round_to_step
 from actors.orders.differences import PositionDifference
 from actors.providers.base import SubscriptionRefusedError, UnknownSymbolError
 from actors.runtime.consumer import Consumer
-from actors.runtime.observing.lag import ProviderLag
-from actors.runtime.observing.status import Status
 from actors.runtime.opening import open_runtime
 from actors.runtime.reading import ConsumerOverrunError
 from actors.runtime.runtime import Runtime
@@ -67,7 +64,10 @@ if TYPE_CHECKING:
     from actors import testing as testing
     from actors.market.adjustment import adjust
     from actors.market.series import Gap, find_gaps
+    from actors.model.codec import from_json, to_json
+    from actors.runtime.observing.lag import ProviderLag
     from actors.runtime.observing.prometheus import serve_metrics
+    from actors.runtime.observing.status import Status
     from actors.runtime.protocol import ConsumerLike
 
 __all__ = [
@@ -160,12 +160,17 @@ __all__ = [
     "to_json",
 ]
 
+__dir__ = lazy_dir(__name__)
 __getattr__ = lazy_exports(
     __name__,
     {
         "adjust": "market.adjustment",
         "ConsumerLike": "runtime.protocol",
         "Gap": "market.series",
+        "ProviderLag": "runtime.observing.lag",
+        "Status": "runtime.observing.status",
+        "from_json": "model.codec",
+        "to_json": "model.codec",
         "find_gaps": "market.series",
         "serve_metrics": "runtime.observing.prometheus",
     },

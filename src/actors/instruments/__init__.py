@@ -29,7 +29,7 @@ from actors.instruments.parts import (
     VenueConfig,
 )
 from actors.instruments.registry import Registry
-from actors.kernel.lazy import lazy_exports
+from actors.kernel.lazy import lazy_dir, lazy_exports
 
 if TYPE_CHECKING:
     from actors.instruments import mitch as mitch
@@ -72,6 +72,7 @@ __all__ = [
     "reference_pair",
 ]
 
+__dir__ = lazy_dir(__name__)
 __getattr__ = lazy_exports(
     __name__,
     {

@@ -26,6 +26,11 @@ def lazy_exports(package: str, modules: Mapping[str, str]) -> Callable[[str], An
     return load
 
 
+def lazy_dir(package: str) -> Callable[[], set[str]]:
+    """Gives the package's `__dir__`, so that `help` and completion know the names that have not loaded yet."""
+    return lambda: {*vars(sys.modules[package]), *sys.modules[package].__all__}
+
+
 class OnDemand(Generic[T]):
     """`made` is None until the first `get`."""
 

@@ -17,7 +17,6 @@ from actors.model.telemetry import TelemetryType
 from actors.model.updates import Update
 from actors.pipeline.outlet import MAX_KEPT_WHILE_ISOLATED, Outlet
 from actors.runtime.consumer import Consumer
-from actors.runtime.observing.lag import mailbox_age
 from actors.runtime.reading import ConsumerOverrunError, Reading
 from actors.runtime.services import Services
 from actors.runtime.subscribing.control import ControlBus
@@ -104,6 +103,8 @@ class OpenConsumers:
         }
 
     def ages(self) -> dict[str, float]:
+        from actors.runtime.observing.lag import mailbox_age
+
         now, entries = self._clock.now(), self._entries.items()
         return {
             name: mailbox_age(now, entry.reading.outlet.mailbox, entry.reading.report_queue) for name, entry in entries

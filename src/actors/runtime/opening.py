@@ -28,6 +28,8 @@ _LOADED_WHEN_USED = (
     "actors.instruments.mitch",
     "actors.instruments.tickers",
     "actors.market.rolls",
+    "actors.model.codec",
+    "actors.runtime.observing.status",
     "actors.runtime.subscribing.backfill",
     "actors.runtime.subscribing.chains",
     "actors.runtime.subscribing.continuous_history",

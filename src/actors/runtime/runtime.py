@@ -20,8 +20,6 @@ from actors.orders.caps import Caps
 from actors.pipeline.routing import ROLL_MANAGER
 from actors.providers.base import Provider, UnknownSymbolError
 from actors.runtime.consumer import Consumer
-from actors.runtime.observing.lag import provider_lag
-from actors.runtime.observing.status import Status
 from actors.runtime.open_consumers import OpenConsumers
 from actors.runtime.services import Services
 from actors.runtime.subscribing.control import ControlBus
@@ -32,6 +30,7 @@ from actors.runtime.subscribing.source import Source
 if TYPE_CHECKING:
     from actors.orders.journal import AnyJournal
     from actors.providers.execution import Venue
+    from actors.runtime.observing.status import Status
     from actors.runtime.trading.engine import ExecutionEngine
 
 Bot = Callable[[Consumer], Awaitable[object]]
@@ -170,7 +169,10 @@ class Runtime:
     async def resume(self, symbol: str) -> None:
         await self._set_halt(symbol, None)
 
-    def status(self) -> Status:
+    def status(self) -> "Status":
+        from actors.runtime.observing.lag import provider_lag
+        from actors.runtime.observing.status import Status
+
         now, consumers = self.clock.now(), self._consumers
         lag = {name: provider_lag(source.dispatcher.newest, now) for name, source in self._sources.items()}
         tree, version, engine = self._root.status(), self._services.table.version, self._engine_on_demand.made

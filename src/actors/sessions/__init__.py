@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from actors.kernel.lazy import lazy_exports
+from actors.kernel.lazy import lazy_dir, lazy_exports
 from actors.sessions.clock import SessionClock
 from actors.sessions.overrides import CalendarOverride, CalendarOverrides
 from actors.sessions.state import SessionState
@@ -32,6 +32,7 @@ __all__ = [
     "venue_schedule",
 ]
 
+__dir__ = lazy_dir(__name__)
 __getattr__ = lazy_exports(
     __name__,
     {

@@ -2,12 +2,10 @@
 
 import unicodedata
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+from actors import sessions
 from actors.sessions.markets import canonical_venue
-
-if TYPE_CHECKING:
-    from actors.sessions.calendar import MarketCalendar
 
 
 class CalendarOverride(NamedTuple):
@@ -15,20 +13,20 @@ class CalendarOverride(NamedTuple):
 
     venue: str
     product: str | None
-    calendar: "MarketCalendar"
+    calendar: "sessions.MarketCalendar"
 
 
 class CalendarOverrides:
     """Calendars by venue and product, whose names match in any letter case. Of two for the same, the later wins."""
 
     def __init__(self, overrides: Iterable[CalendarOverride] = ()) -> None:
-        self._calendars: dict[tuple[str, str | None], MarketCalendar] = {}
+        self._calendars: dict[tuple[str, str | None], sessions.MarketCalendar] = {}
         for venue, product, calendar in overrides:
             key = _key(venue, product)
             earlier = self._calendars.get(key)
             self._calendars[key] = earlier.overridden_by(calendar) if earlier else calendar
 
-    def calendar_for(self, venue: str, *products: str) -> "MarketCalendar | None":
+    def calendar_for(self, venue: str, *products: str) -> "sessions.MarketCalendar | None":
         """The venue's overrides, then each product's on top, or None if there are none."""
         combined = None
         for product in (None, *products):

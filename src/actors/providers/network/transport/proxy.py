@@ -6,8 +6,6 @@ import warnings
 from urllib.parse import unquote, urlsplit
 from urllib.request import getproxies, proxy_bypass_environment  # type: ignore[attr-defined]
 
-import attrs
-
 from actors.kernel.errors import ConfigurationError, brief
 from actors.providers.network.transport.endpoint import Endpoint, UnreachableError
 from actors.providers.network.transport.tcp import TcpConnection, Tunnel
@@ -16,12 +14,9 @@ _MAX_ANSWER_BYTES = 16 * 1024
 _PORTS = {"http": 80, "https": 443}
 
 
-@attrs.frozen
 class Proxy:
-    host: str
-    port: int
-    is_secure: bool
-    authorization: str | None = attrs.field(repr=False)
+    def __init__(self, host: str, port: int, is_secure: bool, authorization: str | None) -> None:
+        self.host, self.port, self.is_secure, self.authorization = host, port, is_secure, authorization
 
     def __str__(self) -> str:
         return _authority(self.host, self.port)
