@@ -164,3 +164,7 @@ class Dialect(ABC):
     async def sample(self, rest: RestClient, streams: Sequence[Stream]) -> object:
         """Something by REST that cannot change without one of `streams` saying so, or None."""
         return None
+
+
+def encode(message: object) -> str:
+    return msgspec.json.encode(message).decode()

@@ -11,13 +11,13 @@ import msgspec
 import trio
 
 from actors.kernel.errors import OutageError, brief
+from actors.providers.network.dialect import encode
 from actors.providers.network.orders.failures import UNREADABLE, Failure, VenueError
 from actors.providers.network.orders.pacing import current_attempt
 from actors.providers.network.transport.budget import REQUESTS
 from actors.providers.network.transport.endpoint import UnreachableError
 from actors.providers.network.transport.rest import Response, RestClient
 from actors.providers.network.transport.websocket import WebSocket
-from actors.providers.network.wire import encode
 
 T = TypeVar("T")
 

@@ -4,17 +4,21 @@ import logging
 import ssl
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
-from typing import Self
+from typing import Self, TypeVar
 from urllib.parse import urlencode, urlsplit, urlunsplit
 
 import attrs
+import msgspec
 import trio
 
 from actors.kernel.errors import ConfigurationError, OutageError
 from actors.kernel.limits import MAX_FRAME_BYTES
 from actors.kernel.times import SECOND
+from actors.providers.decoder import DECODE_ERRORS
 from actors.providers.network.transport.budget import REQUESTS
 from actors.providers.network.transport.endpoint import Endpoint, StatusError, with_path
+
+T = TypeVar("T")
 
 _ATTEMPTS = 4
 _SLOWEST_BODY_SECONDS = 120.0
@@ -102,6 +106,13 @@ class RestClient:
             if (attempt := attempt + 1) == _ATTEMPTS or not may_pass or response.retry_after > patience:
                 raise endpoint.refusal(response.status, response.text, response.retry_after)
             await clock.sleep(0.1 * 2**attempt)
+
+    def read(self, response: Response, shape: type[T]) -> T:
+        try:
+            return msgspec.json.decode(response.text, type=shape, strict=False)
+        except DECODE_ERRORS as error:
+            host, venue = self.endpoint.host, self.endpoint.venue
+            raise OutageError(f"the answer from {host} is not {venue}'s; check the URL: {error}") from None
 
     async def request(
         self,

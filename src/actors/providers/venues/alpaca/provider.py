@@ -14,12 +14,11 @@ from actors.kernel.errors import ConfigurationError, InputError, OutageError, un
 from actors.model.events import EventType
 from actors.model.payloads import Bar
 from actors.providers.decoder import DECODE_ERRORS
-from actors.providers.network.dialect import BarRequest, Dialect, Listing, Message, Sources, Stream
+from actors.providers.network.dialect import BarRequest, Dialect, Listing, Message, Sources, Stream, encode
 from actors.providers.network.provider import LiveOptions, LiveProvider, has_rest
 from actors.providers.network.transport.budget import CONNECTS, MESSAGES, REQUESTS, Limit
 from actors.providers.network.transport.endpoint import check_url, with_path
 from actors.providers.network.transport.websocket import WebSocket
-from actors.providers.network.wire import encode, read_answer
 from actors.providers.venues.alpaca import frames
 from actors.providers.venues.alpaca.decoder import AlpacaDecoder, failure, split_frame
 from actors.providers.venues.alpaca.history import alpaca_history
@@ -56,7 +55,7 @@ class AlpacaDialect(Dialect):
         async with sources.open_rest(self._trading_url) as rest:
             answer = await rest.get("/v2/assets", {"status": "active", "asset_class": "us_equity"})
         hours = schedule_for("XNYS")
-        return (_listing(asset, hours) for asset in read_answer(rest, answer, list[frames.Asset]))
+        return (_listing(asset, hours) for asset in rest.read(answer, list[frames.Asset]))
 
     def assume(self, symbol: str, raw_symbol: str) -> Listing:
         return _listing(frames.Asset(raw_symbol), schedule_for("XNYS"))

@@ -13,12 +13,11 @@ from actors.kernel.errors import ConfigurationError, InputError, OutageError, un
 from actors.kernel.times import MILLISECOND
 from actors.model.events import EventType
 from actors.model.payloads import Bar
-from actors.providers.network.dialect import BarRequest, Dialect, Listing, Message, Poll, Sources, Stream
+from actors.providers.network.dialect import BarRequest, Dialect, Listing, Message, Poll, Sources, Stream, encode
 from actors.providers.network.provider import LiveOptions, LiveProvider
 from actors.providers.network.transport.budget import CONNECTS, MESSAGES, REQUESTS, Limit
 from actors.providers.network.transport.endpoint import StatusError, with_path
 from actors.providers.network.transport.rest import Response, RestClient
-from actors.providers.network.wire import encode, read_answer
 from actors.providers.venues.binance import frames
 from actors.providers.venues.binance.decoder import SpotDecoder, UsdmDecoder
 from actors.providers.venues.binance.history import binance_history
@@ -77,7 +76,7 @@ class SpotDialect(Dialect):
     async def listings(self, sources: Sources) -> Iterable[Listing]:
         async with sources.open_rest(None) as rest:
             answer = await rest.get(f"{self.api}/exchangeInfo", weight=self.reference_weight)
-        info = read_answer(rest, answer, frames.ExchangeInfo)
+        info = rest.read(answer, frames.ExchangeInfo)
         for rule in info.rate_limits:
             if (rule.rate_limit_type, rule.interval, rule.interval_num) == ("REQUEST_WEIGHT", "MINUTE", 1):
                 rest.endpoint.budget.set_limit(REQUESTS, _weight_limit(rule.limit))
@@ -122,7 +121,7 @@ class SpotDialect(Dialect):
 
     async def sample(self, rest: RestClient, streams: Sequence[Stream]) -> object:
         if stream := next((each for each in streams if each.channel in (_DEPTH, _QUOTES)), None):
-            book = read_answer(rest, await self._fetch_depth(rest, stream.raw_symbol, 5), frames.Snapshot)
+            book = rest.read(await self._fetch_depth(rest, stream.raw_symbol, 5), frames.Snapshot)
             return book.bids[:1], book.asks[:1]
         return None
 

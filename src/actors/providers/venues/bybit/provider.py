@@ -14,12 +14,11 @@ from actors.model.events import EventType
 from actors.model.payloads import Bar
 from actors.providers.network.bar_history import paged_history
 from actors.providers.network.candles import candle_name, to_bar
-from actors.providers.network.dialect import BarRequest, Dialect, Listing, Message, Sources, Stream
+from actors.providers.network.dialect import BarRequest, Dialect, Listing, Message, Sources, Stream, encode
 from actors.providers.network.provider import LiveOptions, LiveProvider, has_rest
 from actors.providers.network.transport.budget import CONNECTS, MESSAGES, REQUESTS, Limit
 from actors.providers.network.transport.endpoint import with_path
 from actors.providers.network.transport.rest import RestClient
-from actors.providers.network.wire import encode, read_answer
 from actors.providers.venues.bybit import frames
 from actors.providers.venues.bybit.decoder import LIQUIDATIONS, QUOTES, TICKERS, TRADES, LinearDecoder, SpotDecoder
 from actors.providers.venues.bybit.listings import linear_raw_symbol, to_listing
@@ -112,9 +111,9 @@ class SpotDialect(Dialect):
         self, rest: RestClient, path: str, query: Mapping[str, str | int], shape: type[frames.Answer[T]]
     ) -> T:
         response = await rest.get(f"/v5/market/{path}", {"category": self.category, **query})
-        if (outcome := read_answer(rest, response, frames.Outcome)).ret_code:
+        if (outcome := rest.read(response, frames.Outcome)).ret_code:
             raise OutageError(f"{self._name} refused a request: {brief(outcome.ret_msg, 160)} ({outcome.ret_code})")
-        return read_answer(rest, response, shape).result
+        return rest.read(response, shape).result
 
 
 class LinearDialect(SpotDialect):

@@ -10,10 +10,9 @@ from actors.instruments import SymbolStatus, reference_pair
 from actors.kernel.errors import InputError
 from actors.model.events import EventType
 from actors.model.payloads import Bar
-from actors.providers.network.dialect import BarRequest, Dialect, Listing, Message, Sources, Stream
+from actors.providers.network.dialect import BarRequest, Dialect, Listing, Message, Sources, Stream, encode
 from actors.providers.network.provider import LiveOptions, LiveProvider, has_rest
 from actors.providers.network.transport.budget import CONNECTS, MESSAGES, REQUESTS, Limit
-from actors.providers.network.wire import encode, read_answer
 from actors.providers.venues.coinbase import frames
 from actors.providers.venues.coinbase.decoder import CoinbaseDecoder
 from actors.providers.venues.coinbase.history import coinbase_history
@@ -39,7 +38,7 @@ class CoinbaseDialect(Dialect):
     async def listings(self, sources: Sources) -> Iterable[Listing]:
         async with sources.open_rest(None) as rest:
             answer = await rest.get("/api/v3/brokerage/market/products")
-        return map(_listing, read_answer(rest, answer, frames.Products).products)
+        return map(_listing, rest.read(answer, frames.Products).products)
 
     def listings_in(self, url: str, body: str) -> Iterable[Listing]:
         if not url.partition("?")[0].endswith("/products"):

@@ -14,11 +14,10 @@ from actors.kernel.times import MINUTE
 from actors.model.events import EventType
 from actors.model.payloads import Bar
 from actors.providers.network.candles import candle_name
-from actors.providers.network.dialect import BarRequest, Dialect, Listing, Message, Sources, Stream
+from actors.providers.network.dialect import BarRequest, Dialect, Listing, Message, Sources, Stream, encode
 from actors.providers.network.provider import LiveOptions, LiveProvider
 from actors.providers.network.transport.budget import CONNECTS, MESSAGES, REQUESTS, Limit
 from actors.providers.network.transport.endpoint import with_path
-from actors.providers.network.wire import encode, read_answer
 from actors.providers.venues.kraken import frames
 from actors.providers.venues.kraken.books import DEPTHS
 from actors.providers.venues.kraken.decoder import KrakenDecoder
@@ -63,7 +62,7 @@ class KrakenDialect(Dialect):
         if self._prefers_rest:
             with suppress(OutageError):
                 async with sources.open_rest(None) as rest:
-                    answer = read_answer(rest, await rest.get("/0/public/AssetPairs"), frames.RestPairs)
+                    answer = rest.read(await rest.get("/0/public/AssetPairs"), frames.RestPairs)
                 return (_listing(_as_pair(pair)) for pair in answer.result.values() if pair.wsname)
         pairs = await sources.listen(Stream("instrument"))
         return None if pairs is None else map(_listing, list(pairs.values()))

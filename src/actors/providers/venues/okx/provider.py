@@ -12,12 +12,11 @@ from actors.model.events import EventType
 from actors.model.payloads import Bar
 from actors.providers.network.bar_history import paged_history
 from actors.providers.network.candles import candle_name
-from actors.providers.network.dialect import BarRequest, Dialect, Listing, Message, Sources, Stream
+from actors.providers.network.dialect import BarRequest, Dialect, Listing, Message, Sources, Stream, encode
 from actors.providers.network.provider import LiveOptions, LiveProvider, has_rest
 from actors.providers.network.transport.budget import CONNECTS, MESSAGES, REQUESTS, Limit
 from actors.providers.network.transport.endpoint import with_path
 from actors.providers.network.transport.rest import RestClient
-from actors.providers.network.wire import encode, read_answer
 from actors.providers.venues.okx import frames
 from actors.providers.venues.okx.candles import INTERVALS, candle_bar
 from actors.providers.venues.okx.decoder import INDEX, INSTRUMENTS, LIQUIDATIONS, PING, OkxDecoder
@@ -129,6 +128,6 @@ def _arg(stream: Stream) -> dict[str, str]:
 
 async def _get(rest: RestClient, path: str, query: Mapping[str, str | int], shape: type[frames.Answer[T]]) -> list[T]:
     response = await rest.get(f"/api/v5/{path}", query)
-    if (outcome := read_answer(rest, response, frames.Outcome)).code:
+    if (outcome := rest.read(response, frames.Outcome)).code:
         raise OutageError(f"okx refused a request: {brief(outcome.msg, 160)} ({outcome.code})")
-    return read_answer(rest, response, shape).data
+    return rest.read(response, shape).data
