@@ -5,6 +5,7 @@ import decimal
 import tempfile
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import trio
@@ -17,6 +18,7 @@ from actors.bridge import open_asyncio_runtime
 from actors.kernel.replay_clock import ReplayClock
 from actors.kernel.simulation import seeded_schedule
 from actors.orders.memory_journal import MemoryJournal
+from actors.pipeline.buffer import StreamBuffer
 from actors.pipeline.dispatch import Dispatch
 from actors.pipeline.dispatcher import Dispatcher
 from actors.pipeline.gate import Gate
@@ -43,11 +45,23 @@ PLANS = st.lists(st.sampled_from(DEEDS), min_size=5, max_size=20)
 LATENCIES = st.sampled_from([0, "1ms", "30ms"])
 
 
+def buffer_that_goes_second(sequencer, dispatcher, clock, metrics):
+    """One turn can wake the dispatcher and a buffer. When stepped, the dispatcher goes first; trio would draw lots."""
+
+    async def wait(*arguments):
+        await clock.wait(*arguments)
+        await trio.lowlevel.checkpoint()
+
+    late = SimpleNamespace(wait=wait, monotonic=clock.monotonic, stamped_at=clock.stamped_at)
+    return StreamBuffer(sequencer, dispatcher, late, metrics)
+
+
 @contextmanager
 def through_the_scheduler():
     """Each actor takes its own turns, and only the clock's task moves the time."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Dispatcher, "is_idle", False)
+        patch.setattr("actors.pipeline.intake.StreamBuffer", buffer_that_goes_second)
         patch.setattr(Merger, "_take_turn", lambda *_: False)
         patch.setattr(ReplayClock, "move_on_for", lambda *_: None)
         patch.setattr(ReplayClock, "_call_in_turn", lambda *_: False)

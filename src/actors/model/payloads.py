@@ -15,6 +15,7 @@ from actors.model.orders import Side
 
 _ZERO = Decimal(0)
 _LEAST, _MOST = -MAX_DECIMAL_EXPONENT, MAX_DECIMAL_EXPONENT
+_EXPONENTS = frozenset(range(_LEAST, _MOST + 1))
 _SMALLEST, _LARGEST = Decimal(f"1e{_LEAST}"), Decimal(f"1e{_MOST}")
 
 
@@ -230,7 +231,8 @@ def _is_ordinary_bar(bar: Bar) -> bool:
 def _are_ordinary(price: Any, quantity: Any) -> bool:
     """The quick test that nearly all real values pass. The rest get the full check."""
     try:
-        is_number: bool = price.is_finite() and quantity.is_finite() and not quantity.is_signed()
+        if price.is_finite() and quantity.is_finite() and not quantity.is_signed():
+            return price.adjusted() in _EXPONENTS and quantity.adjusted() in _EXPONENTS
     except AttributeError:  # Not Decimals.
-        return False
-    return is_number and _LEAST <= price.adjusted() <= _MOST and _LEAST <= quantity.adjusted() <= _MOST
+        pass
+    return False

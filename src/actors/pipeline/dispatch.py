@@ -10,15 +10,17 @@ from actors.kernel.times import NEVER
 from actors.model.books import BookSnapshot, DepthIntegrity
 from actors.model.events import EVERY_SYMBOL, Event, EventType, Payload
 from actors.model.orders import Side
-from actors.model.payloads import BboQuote, Integrity, Statistic
+from actors.model.payloads import Bar, BboQuote, Integrity, Statistic
 from actors.model.sessions import Session
 from actors.model.updates import Redefined, Renumbered, Update
-from actors.pipeline.markets import Market, MarketContext, Routes
+from actors.pipeline.market_context import MarketContext, Routes
+from actors.pipeline.markets import Market
 from actors.pipeline.outlet import Outlet
 from actors.pipeline.routing import Topic
 from actors.pipeline.tap import Tap
 
 _TRADE, _BOOK, _QUOTE, _UNKNOWN = EventType.TRADE, EventType.BOOK_UPDATE, EventType.BBO_QUOTE, Side.UNKNOWN
+_PAST_BAR = EventType.HISTORICAL_BAR
 _FOR_THE_BOOK = frozenset({EventType.BOOK_SNAPSHOT, EventType.BOOK_UPDATE, EventType.DEPTH_INTEGRITY})
 
 
@@ -33,48 +35,52 @@ class Dispatch:
 
     def process(self, updates: list[Update], now: int) -> None:
         """A batched replay runs ahead of the clock, so time here follows the updates when they are later."""
-        around, markets = self.around, self._markets
-        provider, version, outbox, tap = around.provider, around.routing_version, around.outbox, around.tap
-        names_origins = around.names_origins
+        around = self.around
+        tap = around.tap
         payload: Any
         for update in updates:
-            kind, symbol, payload, ingest_ts = update.type, update.symbol, update.payload, update.ingest_ts
-            if ingest_ts > now:
+            kind, symbol, payload = update.type, update.symbol, update.payload
+            if (ingest_ts := update.ingest_ts) > now:
                 now = ingest_ts
             if now >= self.deadline:
                 self._expire_before(ingest_ts)
-            market = markets.get(symbol) or self._market(symbol)
-            # Quotes, book updates and plain trades are nearly all of the traffic, so they skip the general path.
+            market = self._markets.get(symbol) or self._market(symbol)
+            # Quotes, book updates, plain trades and recorded bars are nearly all of the traffic. They skip `_collect`.
             if kind is _QUOTE:
                 market.quote = payload
                 if tap is not None:
                     tap.on_quote(symbol, payload, update.seq or 0, now)
-            elif kind is _BOOK:
+            elif kind is _TRADE and not market.collectors.streams and payload.side is not _UNKNOWN:
+                if tap is not None:
+                    tap.on_trade(symbol, payload, now)
+            else:
                 around.now = now
-                market.assembler.offer(update, now)
+                if kind is _BOOK:
+                    market.assembler.offer(update, now)
+                elif kind is _PAST_BAR:
+                    self._on_past_bar(market, update, payload)
+                else:
+                    self._collect(market, update, payload)
                 continue
-            elif kind is not _TRADE or market.derived or payload.side is _UNKNOWN:
-                around.now = now
-                self._collect(market, update, payload)
-                continue
-            elif tap is not None:
-                tap.on_trade(symbol, payload, now)
-            if names_origins and payload.stream_id is None:  # As `Market.name_origin`, without the call.
+            if around.names_origins and payload.stream_id is None:
+                # In place, since nobody has seen the payload yet and a copy would cost more than routing it.
                 force_setattr(payload, "stream_id", market.stream_ids[kind])
-                force_setattr(payload, "venue", payload.venue or market.venue)
+                if market.venue and not payload.venue:
+                    force_setattr(payload, "venue", market.venue)
             if outlets := market.routes.get(kind):
-                event = Event(provider, symbol, kind, payload, update.seq or 0, ingest_ts, now, version)
+                seq = update.seq or 0
+                event = Event(around.provider, symbol, kind, payload, seq, ingest_ts, now, around.routing_version)
                 for outlet in outlets:
-                    outbox[outlet].append(event)
+                    around.outbox[outlet].append(event)
         around.now = now
 
     def expire(self, now: int) -> None:
         if now >= self.deadline:
             self.around.now = now
-            timed = [market for market in self._markets.values() if market.derived]
-            for market in timed:
-                market.expire(now)
-            self.deadline = min((market.deadline for market in timed), default=NEVER)
+            timed = [market.collectors for market in self._markets.values() if market.collectors.streams]
+            for collectors in timed:
+                collectors.expire(now)
+            self.deadline = min((collectors.deadline for collectors in timed), default=NEVER)
 
     def finish(self, now: int) -> None:
         """The source has ended."""
@@ -92,13 +98,13 @@ class Dispatch:
         self._hearing_heartbeats += Counter(routes.get(Topic(EventType.HEARTBEAT), ()))
         self._market(EVERY_SYMBOL).routes[EventType.HEARTBEAT] = list(self._hearing_heartbeats)
         market.reroute(routes)
-        self.deadline = min(self.deadline, market.deadline)
+        self.deadline = min(self.deadline, market.collectors.deadline)
         if forgotten and not routes:
             del self._markets[symbol]
 
     def close_unrouted(self, symbol: str, routes: Routes, now: int) -> None:
         self.around.now = now
-        self._market(symbol).finish_unrouted(routes)
+        self._market(symbol).collectors.finish_unrouted(routes)
 
     def announce(self, symbol: str, kind: EventType, notice: Payload, now: int) -> None:
         self.around.now = now
@@ -139,6 +145,15 @@ class Dispatch:
             if self.deadline <= due:
                 return
 
+    def _on_past_bar(self, market: Market, update: Update, bar: Bar) -> None:
+        if (tap := self.around.tap) is not None:
+            tap.on_other(update.symbol, bar, self.around.now)
+        if _PAST_BAR in market.routes:
+            market.publish(_PAST_BAR, bar, update.seq or 0, update.ingest_ts)
+        market.collectors.on_past_bar(bar, update.ingest_ts)
+        if (deadline := market.collectors.deadline) < self.deadline:
+            self.deadline = deadline
+
     def _collect(self, market: Market, update: Update, payload: Any) -> None:
         kind = update.type
         if type(payload) is Redefined:
@@ -152,10 +167,7 @@ class Dispatch:
             market.assembler.offer(update, self.around.now)
         elif kind is _TRADE:
             market.on_trade(update, payload)
-            self.deadline = min(self.deadline, market.deadline)
-        elif kind is EventType.HISTORICAL_BAR and market.derived:
-            market.on_past_bar(update, payload)
-            self.deadline = min(self.deadline, market.deadline)
+            self.deadline = min(self.deadline, market.collectors.deadline)
         elif kind is EventType.INTEGRITY:
             market.on_integrity(update, payload)
         elif kind is EventType.STATISTIC:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Protocol
 
 import attrs
+from msgspec import Struct
 
 from actors.kernel.times import MINUTE, NEVER
 from actors.model.books import DepthIntegrity
@@ -40,8 +41,7 @@ class RecentIds:
         return False
 
 
-@attrs.define
-class Arrivals:
+class Arrivals(Struct):
     """Numbers a stream that has no numbers of its own."""
 
     name: StreamName
@@ -100,7 +100,7 @@ class Gate:
         books = self._streams[EventType.BOOK_UPDATE]
         self._streams[EventType.BOOK_SNAPSHOT] = self._streams[EventType.DEPTH_INTEGRITY] = books
 
-    def admit(self, updates: list[Update], now: int, out: list[Update], *, pause: bool = False) -> int:
+    def admit(self, updates: list[Update], now: int, out: list[Update], pause: bool = False) -> int:
         """Appends what passes to `out`, and says how many it took: all, unless it may `pause` after one is diverted."""
         streams = self._streams
         for update in updates:

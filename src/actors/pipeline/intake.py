@@ -54,15 +54,15 @@ class Intake:
     def offer(self, updates: list[Update], *, pause: bool = False) -> int:
         """Never waits, so follow it with `admitted`. See `Gate.admit` for `pause` and the result."""
         passed: list[Update] = []
-        taken = self.gate.admit(updates, self._clock.monotonic(), passed, pause=pause)
+        taken = self.gate.admit(updates, self._clock.monotonic(), passed, pause)
         self._metrics.updates_total[self._provider] += taken
         self._inbox.put(passed)
         return taken
 
-    def hand_over(self, updates: list[Update], now: int, monotonic: int, *, pause: bool = False) -> int:
+    def hand_over(self, updates: list[Update], now: int, monotonic: int, pause: bool = False) -> int:
         """As `offer`, for an idle dispatcher, whose turn it takes at once."""
         passed: list[Update] = []
-        taken = self.gate.admit(updates, monotonic, passed, pause=pause)
+        taken = self.gate.admit(updates, monotonic, passed, pause)
         self._metrics.updates_total[self._provider] += taken
         if passed:
             self.dispatcher.take_turn(passed, now)
@@ -75,9 +75,8 @@ class Intake:
             await self._used_buffers.popitem()[0].admitted()
 
     def on_frozen(self, symbol: str) -> None:
-        self.gate.on_frozen(
-            symbol, self._clock.monotonic(), []
-        )  # A sequencer still in the gate holds nothing to release.
+        # A sequencer still in the gate holds nothing to release.
+        self.gate.on_frozen(symbol, self._clock.monotonic(), [])
 
     def forget(self, symbol: str, kind: EventType) -> None:
         self.gate.forget(symbol, kind)

@@ -1,34 +1,26 @@
-"""What a dispatcher keeps for one symbol: its routes, book, last quote and subscribed collectors."""
+"""What a dispatcher keeps for one symbol: its routes, book and last quote."""
 
-from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
-from typing import Any, Protocol
 
-import attrs
 from msgspec.structs import force_setattr, replace
 
-from actors.kernel.times import DAY, NEVER
+from actors.kernel.times import DAY
 from actors.market.assembler import BookAssembler
 from actors.market.book import Book
-from actors.market.combiner import BarCombiner
 from actors.market.flow import aggressor
 from actors.market.ladder import ladder
 from actors.model.books import BookSnapshot, BookUpdate, DepthIntegrity, DepthIntegrityKind
-from actors.model.events import Event, EventType, Payload
+from actors.model.events import EventType, Payload
 from actors.model.levels import Level
 from actors.model.orders import Side
-from actors.model.payloads import Bar, BboQuote, Integrity, IntegrityKind, OrderFlow, Statistic, StatisticKind, Trade
-from actors.model.sessions import MarketStatus, Session
+from actors.model.payloads import BboQuote, Integrity, IntegrityKind, OrderFlow, Statistic, StatisticKind, Trade
+from actors.model.sessions import Session
 from actors.model.telemetry import TelemetryType
-from actors.model.updates import BookRules, Update
-from actors.pipeline.notices import NoticeNumbers
+from actors.model.updates import Update
+from actors.pipeline.collectors import DERIVED_TYPES, Collectors
+from actors.pipeline.market_context import MarketContext, Routes
 from actors.pipeline.outlet import Outlet
-from actors.pipeline.routing import Topic
-from actors.pipeline.tap import Tap
-from actors.pipeline.telemetry import Telemetry
-
-Routes = Mapping[Topic, Sequence[Outlet]]
 
 _SNAPSHOT, _UPDATE, _QUOTE = EventType.BOOK_SNAPSHOT, EventType.BOOK_UPDATE, EventType.BBO_QUOTE
 _OUTAGE_KINDS = (IntegrityKind.INTERRUPTED, IntegrityKind.RESUMED)
@@ -37,62 +29,13 @@ _NAMED_STREAMS = (EventType.TRADE, EventType.BBO_QUOTE, _UPDATE)
 _STATISTICS_KEPT = 6
 
 
-class TradeCollector(Protocol):
-    """Derives a stream from a symbol's trades. `time` is the venue's; `now` and `deadline` are the runtime's."""
-
-    @property
-    def deadline(self) -> int: ...
-    def on_trade(self, trade: Trade, time: int, now: int) -> Sequence[Bar | OrderFlow]: ...
-    def on_gap(self) -> None: ...
-    def on_interrupted(self, time: int, *, numbered: bool) -> None: ...
-    def on_resumed(self, time: int) -> None: ...
-    def expire(self, now: int) -> Sequence[Bar | OrderFlow]: ...
-    def finish(self) -> Sequence[Bar | OrderFlow]: ...
-
-
-@attrs.define
-class MarketContext:
-    """What all of one provider's markets share."""
-
-    provider: str
-    telemetry: Telemetry
-    notice_numbers: NoticeNumbers
-    book_rules: BookRules
-    books_are_contiguous: bool
-    manual_resync: bool
-    make_collector: Callable[[str, Topic], TradeCollector]
-    status_of: Callable[[str, int], MarketStatus]
-    on_session: Callable[[str, Session], None]
-    on_frozen: Callable[[str], None]
-    request_snapshot: Callable[[str], None]
-    relayed: bool = False
-    names_origins: bool = False  # Whether trades and quotes get a `venue` and `stream_id` here.
-    venue_of: Callable[[str], str | None] = lambda symbol: None
-    quotes_from_book: bool = False
-    trades_are_contiguous: bool = False
-    tells_outages: bool = False
-    redefine: Callable[[Any], object] = lambda definition: None
-    outbox: defaultdict[Outlet, list[Event]] = attrs.Factory(lambda: defaultdict(list))
-    routing_version: int = 0
-    now: int = 0
-    tap: Tap | None = None
-
-
-@attrs.define
-class _Derived:
-    collector: TradeCollector
-    outlets: Sequence[Outlet]
-    count: int = 0
-
-
 class Market:
     __slots__ = (
         "_around",
         "_assembler",
-        "_interrupted_at",
         "_ladders",
         "_top",
-        "derived",
+        "collectors",
         "quote",
         "routes",
         "statistics",
@@ -104,7 +47,7 @@ class Market:
     def __init__(self, symbol: str, around: MarketContext) -> None:
         self.symbol = symbol
         self.routes: dict[EventType, Sequence[Outlet]] = {}
-        self.derived: dict[Topic, _Derived] = {}
+        self.collectors = Collectors(symbol, around, self._with_origin_of)
         self.quote: BboQuote | None = None
         self.venue = around.venue_of(symbol)
         self.stream_ids = {kind: f"{around.provider}:{symbol}:{kind}" for kind in _NAMED_STREAMS}
@@ -113,11 +56,6 @@ class Market:
         self._ladders: dict[int, Sequence[Outlet]] = {}
         self._assembler: BookAssembler | None = None
         self._top: tuple[Level | None, Level | None, BboQuote] | None = None  # A backtest asks at every event.
-        self._interrupted_at: int | None = None  # While its trades go unheard.
-
-    @property
-    def deadline(self) -> int:
-        return min((derived.collector.deadline for derived in self.derived.values()), default=NEVER)
 
     @property
     def assembler(self) -> BookAssembler:
@@ -135,28 +73,19 @@ class Market:
         return bool(self._assembler and self._assembler.book)
 
     def reroute(self, routes: Routes) -> None:
-        old_routes, old_derived, old_ladders = self.routes, self.derived, self._ladders
-        self.routes, self.derived, self._ladders = {}, {}, {}
+        old_routes, old_ladders = self.routes, self._ladders
+        self.routes, self._ladders = {}, {}
+        self.collectors.reroute(routes)
         for topic, outlets in routes.items():
             if topic.type is EventType.L2_SNAPSHOT:
                 assert isinstance(topic.setting, int)
                 self._ladders[topic.setting] = outlets
-            elif topic.type in (EventType.ORDER_FLOW, EventType.BAR):
-                derived = old_derived.get(topic) or _Derived(self._new_collector(topic), ())
-                derived.outlets = outlets
-                self.derived[topic] = derived
-            else:
+            elif topic.type not in DERIVED_TYPES:
                 self.routes[topic.type] = outlets
         if self._around.quotes_from_book and _QUOTE not in self.routes:
             self.quote = None
         if self._assembler and (book := self._assembler.book):
             self._welcome(self._assembler, book, old_routes, old_ladders)
-
-    def _new_collector(self, topic: Topic) -> TradeCollector:
-        collector = self._around.make_collector(self.symbol, topic)
-        if self._interrupted_at is not None:
-            collector.on_interrupted(self._interrupted_at, numbered=self._around.trades_are_contiguous)
-        return collector
 
     def _welcome(
         self,
@@ -211,18 +140,6 @@ class Market:
             known = self._top = bid, ask, BboQuote(*(bid or empty), *(ask or empty))
         return known[2]
 
-    def finish_unrouted(self, routes: Routes) -> None:
-        """Sends what the collectors that `routes` would drop still hold, such as an open bar."""
-        for topic, derived in self.derived.items():
-            if topic not in routes:
-                self._send_derived(topic, derived.collector.finish(), self._around.now)
-
-    def name_origin(self, kind: EventType, payload: Trade | BboQuote) -> None:
-        """In place, since nobody has seen the payload yet and a copy would cost more than routing it."""
-        if self._around.names_origins and payload.stream_id is None:
-            force_setattr(payload, "stream_id", self.stream_ids[kind])
-            force_setattr(payload, "venue", payload.venue or self.venue)
-
     def on_statistic(self, update: Update, figure: Statistic) -> None:
         """Volume and open interest come once a day, so they are kept for whoever asks later."""
         if figure.kind in (StatisticKind.VOLUME, StatisticKind.OPEN_INTEREST):
@@ -232,24 +149,13 @@ class Market:
         self.publish(EventType.STATISTIC, figure, update.seq or 0, update.ingest_ts)
 
     def on_trade(self, update: Update, trade: Trade) -> None:
-        self.name_origin(EventType.TRADE, trade)
+        if self._around.names_origins and trade.stream_id is None:  # As `Dispatch.process` does for plain trades.
+            force_setattr(trade, "stream_id", self.stream_ids[EventType.TRADE])
+            force_setattr(trade, "venue", trade.venue or self.venue)
         if trade.side is Side.UNKNOWN and not self._around.relayed:
             trade = self._with_inferred_side(trade)
-        time = update.ingest_ts if trade.timestamp is None else trade.timestamp
-        if self._interrupted_at is not None and update.ingest_ts > self._interrupted_at:
-            self._resume(update.ingest_ts)
         self.publish(EventType.TRADE, trade, update.seq or 0, update.ingest_ts)
-        for topic, derived in self.derived.items():
-            payloads = derived.collector.on_trade(trade, time, self._around.now)
-            if topic.type is EventType.ORDER_FLOW:
-                payloads = [self._with_origin_of(trade, flow) for flow in payloads]
-            self._send_derived(topic, payloads, update.ingest_ts)
-
-    def on_past_bar(self, update: Update, bar: Bar) -> None:
-        self.publish(EventType.HISTORICAL_BAR, bar, update.seq or 0, update.ingest_ts)
-        for topic, derived in self.derived.items():
-            if isinstance(derived.collector, BarCombiner):
-                self._send_derived(topic, derived.collector.on_bar(bar), update.ingest_ts)
+        self.collectors.on_trade(trade, update.ingest_ts)
 
     def on_integrity(self, update: Update, notice: Integrity) -> None:
         if notice.kind in _OUTAGE_KINDS:
@@ -282,16 +188,8 @@ class Market:
             self._around.on_session(self.symbol, change)
         self.announce(EventType.SESSION, change, update.ingest_ts)
 
-    def expire(self, now: int) -> None:
-        for topic, derived in self.derived.items():
-            self._send_derived(topic, derived.collector.expire(now), now)
-
     def finish(self) -> None:
-        for topic, derived in self.derived.items():
-            for bar in derived.collector.finish() if isinstance(derived.collector, BarCombiner) else ():
-                self._around.now = max(self._around.now, bar.end)  # Nothing follows, so time can run on to its end.
-                self._send_derived(topic, [bar], bar.end)
-        self.finish_unrouted({})
+        self.collectors.finish()
         if self._assembler:
             self._assembler.drop_backlog()
 
@@ -300,7 +198,7 @@ class Market:
         if (tap := self._around.tap) is not None and (book := self.assembler.book):
             tap.on_book(self.symbol, book, payload, seq, self._around.now)
         if outlets := self.routes.get(kind):
-            self._send(outlets, kind, payload, seq, ingest_ts)
+            self._around.send(outlets, self.symbol, kind, payload, seq, ingest_ts)
         if self._ladders and (book := self.assembler.book):
             for depth, outlets in self._ladders.items():
                 self._send_ladder(outlets, book, depth, seq, ingest_ts)
@@ -344,13 +242,11 @@ class Market:
         around, time = self._around, notice.timestamp or update.ingest_ts
         is_told = False
         if notice.kind is IntegrityKind.RESUMED:
-            self._resume(time)
-        elif self._interrupted_at is None:
+            self.collectors.on_resumed(time)
+        elif self.collectors.interrupted_at is None:
             is_numbered = not update.seq if around.relayed else around.trades_are_contiguous
             is_told = not is_numbered and (around.tells_outages or around.relayed)
-            self._interrupted_at = time
-            for derived in self.derived.values():
-                derived.collector.on_interrupted(time, numbered=is_numbered)
+            self.collectors.on_interrupted(time, numbered=is_numbered)
         if not is_told:
             relays = [outlet for outlet in self.routes.get(EventType.INTEGRITY, ()) if outlet.is_relay]
             self._send(relays, EventType.INTEGRITY, notice, _UNTOLD, update.ingest_ts)
@@ -359,21 +255,15 @@ class Market:
         else:
             self.announce(EventType.INTEGRITY, notice, update.ingest_ts)
 
-    def _resume(self, time: int) -> None:
-        self._interrupted_at = None
-        for derived in self.derived.values():
-            derived.collector.on_resumed(time)
-
     def _note_gap(self, notice: Integrity) -> None:
         if notice.stream == EventType.TRADE and notice.kind is not IntegrityKind.OUT_OF_ORDER:
-            for derived in self.derived.values():
-                derived.collector.on_gap()
+            self.collectors.on_gap()
 
     def _top_as_quote(self) -> BboQuote | None:
         top = self.top()
         return top and replace(top, timestamp=self.assembler.venue_time)
 
-    def _with_origin_of(self, trade: Trade, flow: Bar | OrderFlow) -> Bar | OrderFlow:
+    def _with_origin_of(self, trade: Trade, flow: OrderFlow) -> OrderFlow:
         """A trade that we named may have come from one exchange of several, and the flow covers them all."""
         own = self.stream_ids[EventType.TRADE]
         venue = self.venue if trade.stream_id == own else trade.venue or self.venue
@@ -388,14 +278,5 @@ class Market:
         levels = ladder(book, depth, state, self.assembler.venue_time, self.venue, self.stream_ids[_UPDATE])
         self._send(outlets, EventType.L2_SNAPSHOT, levels, seq, ingest_ts)
 
-    def _send_derived(self, topic: Topic, payloads: Sequence[Payload], ingest_ts: int) -> None:
-        derived = self.derived[topic]
-        for payload in payloads:
-            derived.count += 1
-            self._send(derived.outlets, topic.type, payload, derived.count, ingest_ts)
-
     def _send(self, outlets: Sequence[Outlet], kind: EventType, payload: Payload, seq: int, ingest_ts: int) -> None:
-        around = self._around
-        event = Event(around.provider, self.symbol, kind, payload, seq, ingest_ts, around.now, around.routing_version)
-        for outlet in outlets:
-            around.outbox[outlet].append(event)
+        self._around.send(outlets, self.symbol, kind, payload, seq, ingest_ts)

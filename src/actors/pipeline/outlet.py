@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import attrs
+from msgspec import Struct
 
 from actors.kernel.mailbox import Bell, Mailbox
 from actors.kernel.times import MILLISECOND, NEVER
@@ -18,8 +19,7 @@ from actors.pipeline.telemetry import Telemetry
 MAX_KEPT_WHILE_ISOLATED = 10_000
 
 
-@attrs.define
-class _Shed:
+class _Shed(Struct):
     first_seq: int
     last: Event
     count: int = 0

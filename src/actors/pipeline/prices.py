@@ -3,15 +3,18 @@
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 
+from actors.model.books import BookSnapshot, BookUpdate, DepthChange, DepthIntegrity
 from actors.model.derivatives import Funding, MarkPrice
 from actors.model.events import EventType
 from actors.model.money import EXACT
 from actors.model.orders import Side
-from actors.model.payloads import Bar, BboQuote, Ticker, Trade
+from actors.model.payloads import Bar, BboQuote, ConnectionStatus, Heartbeat, Integrity, IntegrityKind, Ticker, Trade
 from actors.model.updates import Update
 from actors.pipeline.freshness import Freshness
 
 _MAX_FUNDINGS = 4  # For each symbol.
+_OF_BOOKS = frozenset({BookSnapshot, BookUpdate, DepthChange})
+_OUTAGES = (IntegrityKind.INTERRUPTED, IntegrityKind.REFUSED)
 
 
 class Prices:
@@ -27,27 +30,28 @@ class Prices:
         self._rates: dict[str, dict[int, Decimal]] = {}
 
     def note(self, updates: list[Update]) -> None:
-        self.freshness.note(updates)
-        funded = []
+        """Call it after the batch has been dispatched."""
+        fresh, funded = self.freshness.kinds, []
         for update in updates:
             payload = update.payload
-            if type(payload) is Trade:
+            if type(payload) is BboQuote:
+                fresh[update.symbol]["quote"] = True
+            elif type(payload) is Trade:
                 if payload.sets_prices:
                     self._last[update.symbol] = payload.price
-            elif type(payload) is BboQuote:
-                continue
+                    if not payload.past:
+                        fresh[update.symbol]["last"] = True
             elif type(payload) is Bar:
-                self._last[update.symbol] = payload.close
-            elif type(payload) is Ticker and payload.last_price is not None:
-                self._last[update.symbol] = payload.last_price
-            elif type(payload) is MarkPrice:
-                self._marks[update.symbol] = payload.mark_price
+                self._last[update.symbol], fresh[update.symbol]["last"] = payload.close, True
+            elif type(payload) in _OF_BOOKS:
+                fresh[update.symbol]["book"] = True
             elif type(payload) is Funding:
-                rates = self._rates.setdefault(update.symbol, {})
-                rates[payload.due] = payload.rate
-                if len(rates) > _MAX_FUNDINGS:
-                    del rates[min(rates)]
+                self._note_funding(update.symbol, payload)
                 funded.append(update.symbol)
+            else:
+                self._note_other(update.symbol, payload)
+        while self.freshness.frozen:
+            self.freshness.doubt(self.freshness.frozen.pop())
         self._on_batch(funded)
         for tap in self.taps:
             tap(updates)
@@ -94,12 +98,28 @@ class Prices:
             return self._fresh_top(symbol, has_live_book) is not None
         return self.freshness.is_fresh(symbol, "last") and (has_live_book or self._last_serves(symbol))
 
+    def funding_rates(self, symbol: str) -> Mapping[int, Decimal]:
+        """By the time that they are due."""
+        return self._rates.get(symbol, {})
+
     def _fresh_top(self, symbol: str, has_live_book: bool) -> BboQuote | None:
         return self._top(symbol) if self.freshness.is_fresh(symbol, "book" if has_live_book else "quote") else None
 
     def _last_serves(self, symbol: str) -> bool:
         return self.freshness.is_fresh(symbol, "last") and not self.freshness.has_had(symbol, "book")
 
-    def funding_rates(self, symbol: str) -> Mapping[int, Decimal]:
-        """By the time that they are due."""
-        return self._rates.get(symbol, {})
+    def _note_funding(self, symbol: str, funding: Funding) -> None:
+        rates = self._rates.setdefault(symbol, {})
+        rates[funding.due] = funding.rate
+        if len(rates) > _MAX_FUNDINGS:
+            del rates[min(rates)]
+
+    def _note_other(self, symbol: str, payload: object) -> None:
+        if type(payload) is Ticker and payload.last_price is not None:
+            self._last[symbol], self.freshness.kinds[symbol]["last"] = payload.last_price, True
+        elif type(payload) is MarkPrice:
+            self._marks[symbol], self.freshness.kinds[symbol]["mark"] = payload.mark_price, True
+        elif type(payload) is DepthIntegrity or (type(payload) is Integrity and payload.kind in _OUTAGES):
+            self.freshness.doubt(symbol)
+        elif type(payload) is Heartbeat and payload.status is not ConnectionStatus.CONNECTED:
+            self.freshness.doubt_all()

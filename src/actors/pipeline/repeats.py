@@ -4,8 +4,10 @@ An id is made of provider, symbol, type, receive time and number. That tells a v
 two lengths that one trade closes, or a book that is sent again to a returning subscriber.
 """
 
+from collections import deque
 from operator import attrgetter
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from actors.model.events import Event, EventType
@@ -18,9 +20,14 @@ _ORDERED = frozenset({EventType.TRADE, EventType.BBO_QUOTE, EventType.BOOK_UPDAT
 _TYPE = attrgetter("type")
 
 
+class _Stream(Struct):
+    latest: int
+    instants: deque[tuple[int, dict[int, int]]]  # Each with how often it has had each number.
+
+
 class Repeats:
     def __init__(self) -> None:
-        self._streams: dict[tuple[str, str, EventType], dict[int, dict[int, int]]] = {}
+        self._streams: dict[tuple[str, str, EventType], _Stream] = {}
 
     def marked(self, events: list[Event]) -> list[Event]:
         """The same events, with `repeat` set on each whose id has been given before."""
@@ -31,18 +38,20 @@ class Repeats:
         return [event if event.type in _ORDERED else self._marked(event) for event in events]
 
     def _marked(self, event: Event) -> Event:
-        key = event.provider, event.symbol, event.type
-        if (instants := self._streams.get(key)) is None:
+        key, time, number = (event.provider, event.symbol, event.type), event.ingest_ts, event.seq_provider
+        if (stream := self._streams.get(key)) is None:
             if len(self._streams) >= _MAX_STREAMS:
                 del self._streams[next(iter(self._streams))]
-            instants = self._streams[key] = {}
-        if (numbers := instants.get(event.ingest_ts)) is None:
-            if len(instants) >= _INSTANTS_KEPT:
-                del instants[next(iter(instants))]
-            numbers = instants[event.ingest_ts] = {}
-        number = event.seq_provider
-        if number not in numbers and len(numbers) >= _MAX_NUMBERS_AT_ONE_INSTANT:
-            number = -1  # The rest share one count, which keeps them apart as well.
-        repeat = numbers.get(number, 0)
-        numbers[number] = repeat + 1
+            stream = self._streams[key] = _Stream(time - 1, deque(maxlen=_INSTANTS_KEPT))
+        repeat = 0
+        if time > stream.latest:
+            stream.latest = time
+            stream.instants.append((time, {number: 1}))
+        elif numbers := next((numbers for instant, numbers in reversed(stream.instants) if instant == time), None):
+            if number not in numbers and len(numbers) >= _MAX_NUMBERS_AT_ONE_INSTANT:
+                number = -1  # The rest share one count, which keeps them apart as well.
+            repeat = numbers.get(number, 0)
+            numbers[number] = repeat + 1
+        else:
+            stream.instants.append((time, {number: 1}))
         return event if repeat == event.repeat else replace(event, repeat=repeat)

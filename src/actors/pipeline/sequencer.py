@@ -6,7 +6,7 @@ It is told the monotonic time, and its `deadline` is on that clock.
 from collections import deque
 from operator import attrgetter
 
-import attrs
+from msgspec import Struct
 from msgspec.structs import replace
 from sortedcontainers import SortedDict
 
@@ -23,16 +23,14 @@ _REMEMBERED_GAPS = 256
 _SLOW_RUN_LENGTH, _SLOW_RUN_TIME = 10, 30 * SECOND
 
 
-@attrs.frozen
-class GapLimits:
+class GapLimits(Struct, frozen=True):
     """How long, and with how many events held, a stream waits for a gap to fill."""
 
     max_wait: int = 150 * MILLISECOND
     max_held: int = 200
 
 
-@attrs.frozen
-class StreamName:
+class StreamName(Struct, frozen=True):
     provider: str
     symbol: str
     type: EventType
@@ -53,15 +51,13 @@ class StreamName:
         )
 
 
-@attrs.define
-class _Held:
+class _Held(Struct):
     update: Update
     since: int
     last_then: int
 
 
-@attrs.define
-class _Run:
+class _Run(Struct):
     """Dropped events in a row whose numbers rise."""
 
     since: int

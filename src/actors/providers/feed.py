@@ -19,9 +19,10 @@ from actors.model.fields import check_symbol
 from actors.model.payloads import Integrity, IntegrityKind
 from actors.model.telemetry import TelemetryType
 from actors.model.updates import BookRules, Update, trades_interrupted, trades_resumed
-from actors.pipeline.intake import MOST_IN_PLACE, Intake
+from actors.pipeline.intake import Intake
 from actors.pipeline.telemetry import Telemetry
 from actors.providers.demand import Demand, Request
+from actors.providers.turns import Turns
 
 _LARGE_BATCH = 50
 _TYPE_OF: dict[type, EventType] = {payload: kind for kind, payload in PAYLOAD_OF.items()}
@@ -102,36 +103,12 @@ class Feed:
         """For the few last words of a task that is being cancelled, such as that its books are now stale."""
         self._intake.send(updates)
 
-    async def play(self, updates: list[Update], *, batch: bool = False) -> None:
-        """Sends recorded updates, each when the clock reaches its `ingest_ts`.
+    async def play(self, updates: Iterable[Update], *, batch: bool = False) -> None:
+        """Sends recorded updates, each when the clock reaches its `ingest_ts`. They are read as they fall due.
 
         With `batch`, it runs ahead of the clock wherever that cannot change what consumers get.
         """
-        clock, intake, start, count = self.clock, self._intake, 0, len(updates)
-
-        def end_of_turn() -> int:
-            until, end = updates[start].ingest_ts, start + 1
-            if batch and self._may_run_ahead():
-                until = max(until, clock.next_alarm() - 1)
-                if updates[-1].ingest_ts <= until:
-                    return count
-            while end < count and updates[end].ingest_ts <= until:
-                end += 1
-            return end
-
-        def stand_in() -> int | None:
-            """It declines a turn that could make this task wait, and the last, which must name the next one's time."""
-            nonlocal start
-            if (end := end_of_turn()) == count or end - start > MOST_IN_PLACE or not intake.dispatcher.is_idle:
-                return None
-            now = clock.now()
-            start += intake.hand_over(updates[start:end], now, now, pause=True)
-            return updates[start].ingest_ts
-
-        while start < count:
-            await clock.wait_turn(clock.to_monotonic(updates[start].ingest_ts), stand_in)
-            start += intake.offer(updates[start : end_of_turn()], pause=True)
-            await intake.admitted()
+        await Turns(updates, self.clock, self._intake, self._may_run_ahead if batch else None).play()
 
     def disconnected(self, reason: str) -> None:
         """Bars are partial from now until `connected`. The runtime calls this when `run` fails."""

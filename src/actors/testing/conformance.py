@@ -135,8 +135,8 @@ class _SpyingFeed(Feed):
     def publish_nowait(self, updates: list[Update]) -> None:
         super().publish_nowait(self._inspected(updates))
 
-    async def play(self, updates: list[Update], *, batch: bool = False) -> None:
-        await super().play(self._inspected(updates), batch=batch)
+    async def play(self, updates: Iterable[Update], *, batch: bool = False) -> None:
+        await super().play((self._inspected([update])[0] for update in updates), batch=batch)
 
     def _inspected(self, updates: list[Update]) -> list[Update]:
         for update in updates:

@@ -19,7 +19,13 @@ from actors.model.fields import check_symbol
 CAPTURE_VERSION = 1
 _ALLOWANCE = 2 * MAX_LINE_BYTES  # One large frame may pack very well.
 _HEADER_KEY = b'"capture"'  # Inside a frame's text its quotes would be escaped.
+_SHORTEST_ROW = len('{"ts":0}')
+_ROWS_AT_ONCE = 64  # See `READ_AHEAD`.
 UNUSED = "nothing is subscribed"  # The one reason for a `close` that is no outage.
+
+
+class _UnreadableError(InputError):
+    """The line that comes next cannot be had."""
 
 
 class Row(msgspec.Struct, gc=False):
@@ -57,37 +63,69 @@ class Capture:
     def open(cls, path: FilePath) -> "Capture":
         path = os.fspath(path)
         instruments: dict[str, list[dict[str, Any]]] = {}
-        start = None
         with naming(path):
             if not stat.S_ISREG(mode := os.stat(path).st_mode) and not stat.S_ISDIR(mode):
                 raise InputError("a capture is read twice, so it must be a file and not a pipe")
-            try:
-                for first_line, block, _ in _blocks(path):
-                    if start is None or _HEADER_KEY in block:
-                        for number, line in enumerate(block.split(b"\n"), first_line):
-                            if line.strip() and (start is None or _HEADER_KEY in line):
-                                start = _survey(line, number, instruments, start)
-            except InputError as error:
-                if start is None or isinstance(error, LimitError):  # Later damage is reported in its turn.
-                    raise
+            start = _survey(path, instruments)
             if not instruments:
                 raise InputError("the file is empty")
         return cls(path, instruments, start)
 
-    def rows(self) -> Iterator[tuple[int, list[Row | None], int]]:
+    def rows(self) -> Iterator[tuple[int, list[Row], int]]:
         """Gives (first line number, rows, bytes of the file read so far)."""
+        number, blank_lines = 1, 0
         with naming(self.path):
-            for first_line, block, position in _blocks(self.path):
-                lines = block.split(b"\n")
-                try:
-                    yield first_line, list(map(_decode_row, lines)), position
-                except (msgspec.DecodeError, ValueError, RecursionError):
-                    for number, line in enumerate(lines, first_line):
-                        if line.strip():
-                            yield number, [_parse(line, number)], position
+            try:
+                for block, position in _blocks(self.path):
+                    lines = block.split(b"\n")
+                    for start in range(0, len(lines), _ROWS_AT_ONCE):
+                        some = lines[start : start + _ROWS_AT_ONCE]
+                        if rows := _decode_all(some):
+                            yield number, rows, position
+                        else:
+                            written = [(place, line) for place, line in enumerate(some, number) if line.strip()]
+                            yield from ((place, [_parse(line, place)], position) for place, line in written)
+                            blank_lines += len(some) - len(written)
+                        number += len(some)
+                    check_blank_lines(number, number - blank_lines)
+            except _UnreadableError as error:
+                raise InputError(f"line {number}: {error}") from None
 
 
-def _survey(line: bytes, number: int, instruments: dict[str, list[dict[str, Any]]], start: int | None) -> int | None:
+def _decode_all(lines: list[bytes]) -> list[Row]:
+    """Nothing, if one is blank or faulty."""
+    try:
+        return list(map(_decode_row, lines))
+    except (msgspec.DecodeError, ValueError, RecursionError):
+        return []
+
+
+def _survey(path: str, instruments: dict[str, list[dict[str, Any]]]) -> int | None:
+    """Gathers the headers, which may be anywhere, and gives the first time. After that it only searches."""
+    start, number, blank_lines, size = None, 1, 0, 0
+    try:
+        for block, _ in _blocks(path):
+            if b"{" in block:
+                size += len(block)
+            else:  # `rows` makes the exact check.
+                check_blank_lines(blank_lines := blank_lines + block.count(b"\n") + 1, size // _SHORTEST_ROW)
+            if start is None or _HEADER_KEY in block:
+                for line in block.split(b"\n"):
+                    if line.strip() and (start is None or _HEADER_KEY in line):
+                        start = _survey_line(line, number, instruments, start)
+                    number += 1
+    except _UnreadableError as error:
+        if start is None:
+            raise InputError(f"line {number}: {error}") from None
+    except InputError as error:
+        if start is None or isinstance(error, LimitError):  # Later damage is reported in its turn.
+            raise
+    return start
+
+
+def _survey_line(
+    line: bytes, number: int, instruments: dict[str, list[dict[str, Any]]], start: int | None
+) -> int | None:
     if not instruments and _HEADER_KEY not in line:
         raise InputError(
             f'line {number}: not a capture, which begins {{"capture":1,"provider":...; found {brief(line, 40)}'
@@ -128,30 +166,27 @@ def _parse(line: bytes, number: int) -> Row:
         raise InputError(f"line {number}: the row is nested too deeply") from None
 
 
-def _blocks(path: str) -> Iterator[tuple[int, bytes, int]]:
-    """Runs of whole lines in UTF-8, each with the number of its first line and how much of the file is read."""
-    number, size, parts, line_end = 1, 0, list[bytes](), b"\n"
-    file, rows = DataFile(path, _ALLOWANCE), 0
+def _blocks(path: str) -> Iterator[tuple[bytes, int]]:
+    """Runs of whole lines in UTF-8, each with how much of the file is read."""
+    size, parts, line_end, is_first_line = 0, list[bytes](), b"\n", True
+    file = DataFile(path, _ALLOWANCE)
     try:
         for chunk, position in _as_utf8(file.chunks()):
-            if number == 1 and b"\n" not in chunk and b"\r" in chunk[:-1]:
+            if is_first_line and b"\n" not in chunk and b"\r" in chunk[:-1]:
                 line_end = b"\r"
             whole, newline, rest = (chunk if line_end == b"\n" else chunk.replace(line_end, b"\n")).rpartition(b"\n")
             if newline:
-                block = b"".join([*parts, whole])
-                yield number, block, position
-                number, size, parts = number + block.count(b"\n") + 1, 0, []
-                check_blank_lines(number, rows := rows + block.count(b"{"))
+                yield b"".join([*parts, whole]), position
+                size, parts, is_first_line = 0, [], False
             parts.append(rest)
             if (size := size + len(rest)) > MAX_LINE_BYTES:
                 raise InputError(f"longer than the limit of {MAX_LINE_BYTES // 2**20} MiB")
     except LimitError:
         raise
     except (InputError, UnicodeError) as error:
-        cause = error if isinstance(error, InputError) else f"the file is damaged: {error}"
-        raise InputError(f"line {number}: {cause}") from None
+        raise _UnreadableError(error if isinstance(error, InputError) else f"the file is damaged: {error}") from None
     if size:
-        yield number, b"".join(parts), file.size
+        yield b"".join(parts), file.size
 
 
 def _as_utf8(chunks: Iterator[tuple[bytes, int]]) -> Iterator[tuple[bytes, int]]:

@@ -155,8 +155,6 @@ class CapturePlayback:
             self.bytes_read = bytes_read
             updates: list[Update] = []
             for number, row in enumerate(rows, first_line):
-                if row is None:
-                    continue
                 if row.capture is not None or not 0 <= row.ts < NEVER or row.provider not in known:
                     yield updates
                     updates = []
@@ -167,14 +165,15 @@ class CapturePlayback:
                     try:
                         if row.ws is not None:
                             decode_frame(row.ws, row.ts, row.conn, updates)
+                            if not notices:
+                                continue
                         else:
                             _decode_other(decoder, row, updates)
                             if row.close not in (None, UNUSED):  # A live run doubts its prices by this heartbeat.
                                 beat = Heartbeat(provider, ConnectionStatus.RECONNECTING, timestamp=row.ts)
                                 updates.append(Update(EventType.HEARTBEAT, EVERY_SYMBOL, beat, row.ts))
-                        if notices or row.ws is None:
-                            changes = self._definitions_in(row, decoder, lists)
-                            updates += [Update(_NOTICE, each.symbol, Redefined(each), row.ts) for each in changes]
+                        changes = self._definitions_in(row, decoder, lists)
+                        updates += [Update(_NOTICE, each.symbol, Redefined(each), row.ts) for each in changes]
                     except DECODE_ERRORS as error:
                         yield updates
                         updates = []
@@ -205,7 +204,7 @@ class CapturePlayback:
         found: list[SymbolDefinition] = []
         updates: list[Update] = []
         with suppress(InputError):  # Damage is reported in its turn.
-            for row in islice((row for _, rows, _ in self._capture.rows() for row in rows if row), _OPENING_ROWS):
+            for row in islice((row for _, rows, _ in self._capture.rows() for row in rows), _OPENING_ROWS):
                 if row.capture is not None:
                     owner = row.provider
                 elif (row.provider or owner) == self.provider:

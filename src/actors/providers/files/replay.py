@@ -27,8 +27,8 @@ from actors.providers.files.playback import Playback, open_playbacks
 from actors.providers.files.span import Moment, to_time, within
 from actors.providers.files.ticks.playback import TickPlayback
 from actors.providers.history import grid_for, historical_events
+from actors.providers.turns import READ_AHEAD
 
-_MERGED_BATCH = 512
 _NOT_YET = Renumbered()  # Stands in a merge for a file that has not begun.
 
 
@@ -150,11 +150,16 @@ class Replay(Provider):
         batches = self._batches(feed)
         if (self._start, self._end) != (-NEVER, NEVER):
             batches = within(batches, self._start, self._end, self.traits)
-        tells_gaps = any(isinstance(playback, TickPlayback) for playback in self._playbacks)
+        if any(isinstance(playback, TickPlayback) for playback in self._playbacks):
+            batches = self._counting_gaps(batches, feed)
+        await feed.play(chain.from_iterable(batches), batch=self._batch)
+
+    def _counting_gaps(self, batches: Iterator[list[Update]], feed: Feed) -> Iterator[list[Update]]:
+        """A tick file finds its own."""
         for updates in batches:
-            if tells_gaps and (gaps := sum(type(update.payload) is Integrity for update in updates)):
+            if gaps := sum(type(update.payload) is Integrity for update in updates):
                 feed.telemetry.metrics.sequence_gaps_total[self.name] += gaps
-            await feed.play(updates, batch=self._batch)
+            yield updates
 
     async def _history_of(
         self, playback: Playback, symbol: str, length: int, count: int, feed: Feed
@@ -186,7 +191,7 @@ class Replay(Provider):
         updates: Iterator[Update] = (update for update in merged if update.payload is not _NOT_YET)
         if sum(isinstance(playback, BarPlayback) for playback in self._playbacks) > 1:
             updates = _without_repeated_bars(updates)
-        while batch := list(islice(updates, _MERGED_BATCH)):
+        while batch := list(islice(updates, READ_AHEAD)):
             yield batch
         if faults:
             raise faults[0]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from actors.kernel.errors import ClosedError
 from actors.kernel.supervisor import Child, Restart
 from actors.model.control import ControlAck
-from actors.pipeline.markets import Routes
+from actors.pipeline.market_context import Routes
 from actors.runtime.services import Services
 
 if TYPE_CHECKING:

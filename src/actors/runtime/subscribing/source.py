@@ -27,7 +27,7 @@ from actors.model.updates import Numbering, Renumbered, Update
 from actors.pipeline.dispatch import Dispatch
 from actors.pipeline.dispatcher import DISPATCH_CAPACITY, Dispatcher
 from actors.pipeline.intake import Intake
-from actors.pipeline.markets import MarketContext, Routes, TradeCollector
+from actors.pipeline.market_context import MarketContext, Routes, TradeCollector
 from actors.pipeline.prices import Prices
 from actors.pipeline.routing import SOURCES, Topic
 from actors.providers.base import Provider

@@ -28,6 +28,7 @@ from actors.providers.network.candles import to_bar
 from actors.providers.venues.binance import frames
 
 _BOOK, _TRADE, _QUOTE = EventType.BOOK_UPDATE, EventType.TRADE, EventType.BBO_QUOTE
+_BookTicker, _Trade = frames.BookTicker, frames.Trade
 _BUY, _SELL = Side.BUY, Side.SELL
 _NUMBERED_CHANNELS = {"depth": _BOOK, "trade": _TRADE, "aggTrade": _TRADE, "bookTicker": _QUOTE}
 _USUAL_FUNDING_HOURS = 8
@@ -60,11 +61,11 @@ class SpotDecoder(Decoder):
                 return
         if (symbol := self.symbols.get(data.symbol)) is None:
             return
-        if isinstance(data, frames.BookTicker):
+        if isinstance(data, _BookTicker):
             time = data.time_ms and data.time_ms * MILLISECOND
             quote = BboQuote(_price(data.bid_price), data.bid_size, _price(data.ask_price), data.ask_size, time)
             out.append(Update(_QUOTE, symbol, quote, ts, data.id))
-        elif isinstance(data, frames.Trade):
+        elif isinstance(data, _Trade):
             # Single and aggregated trades are the same volume under two numberings. The first kind seen is kept.
             if self._trade_kinds.setdefault(symbol, type(data)) is type(data):
                 self._on_trade(symbol, data, ts, out)
@@ -100,7 +101,7 @@ class SpotDecoder(Decoder):
 
     def _on_trade(self, symbol: str, data: frames.Trade, ts: int, out: list[Update]) -> None:
         """USD-M spends trade ids on transfers and on entries of no size. They are no trades, and no gap."""
-        empty = self._empty_trades.pop(symbol, None)
+        empty = self._empty_trades.pop(symbol, None) if self._empty_trades else None
         first_id = empty.start if empty and empty.stop == data.id else data.id
         if data.quantity and data.origin not in _TRANSFERS:
             side = _SELL if data.buyer_was_maker else _BUY

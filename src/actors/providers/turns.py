@@ -1,0 +1,65 @@
+"""Plays recorded updates in turns. A turn is all the updates of one instant, or more in a batched replay."""
+
+from collections import deque
+from collections.abc import Callable, Iterable
+from itertools import islice
+
+from actors.kernel.clock import Clock
+from actors.model.updates import Update
+from actors.pipeline.intake import MOST_IN_PLACE, Intake
+
+# Few, so that they are still in the processor's cache when played, and too few to set off the garbage collector.
+READ_AHEAD = 64
+
+
+class Turns:
+    """An instant is one turn, however its file is packed or read."""
+
+    def __init__(
+        self, updates: Iterable[Update], clock: Clock, intake: Intake, may_run_ahead: Callable[[], bool] | None
+    ) -> None:
+        self._unread, self._clock, self._intake, self._may_run_ahead = iter(updates), clock, intake, may_run_ahead
+        self._waiting: deque[Update] = deque()
+        self._error: Exception | None = None
+
+    async def play(self) -> None:
+        """What reading the updates raises is raised after all that came before it."""
+        clock, intake, waiting = self._clock, self._intake, self._waiting
+        while waiting or self._read_on():
+            await clock.wait_turn(clock.to_monotonic(waiting[0].ingest_ts), self._stand_in)
+            if waiting:
+                turn = self._take()
+                waiting.extendleft(reversed(turn[intake.offer(turn, pause=True) :]))
+            await intake.admitted()
+        if self._error:
+            raise self._error
+
+    def _stand_in(self) -> int | None:
+        """It declines a turn that could make the source wait."""
+        if not self._intake.dispatcher.is_idle:
+            return None
+        now, waiting, turn = self._clock.now(), self._waiting, self._take()
+        if (taken := self._intake.hand_over(turn, now, now, True)) < len(turn):
+            waiting.extendleft(reversed(turn[taken:]))
+        return waiting[0].ingest_ts if waiting or self._read_on() else None
+
+    def _take(self) -> list[Update]:
+        waiting = self._waiting
+        turn = [waiting.popleft()]
+        until = turn[0].ingest_ts
+        if self._may_run_ahead and self._may_run_ahead():
+            until = max(until, self._clock.next_alarm() - 1)
+            if waiting and waiting[-1].ingest_ts <= until and len(waiting) < MOST_IN_PLACE:
+                turn += waiting
+                waiting.clear()
+                until = turn[-1].ingest_ts
+        while (waiting or self._read_on()) and waiting[0].ingest_ts <= until and len(turn) < MOST_IN_PLACE:
+            turn.append(waiting.popleft())
+        return turn
+
+    def _read_on(self) -> bool:
+        try:
+            self._waiting.extend(islice(self._unread, READ_AHEAD))
+        except Exception as error:
+            self._error, self._unread = error, iter(())
+        return bool(self._waiting)
