@@ -56,7 +56,7 @@ MUTATIONS = {
         "seq <= self.seq",
         "books",
     ),
-    "zero removes a level": ("market/book.py", "del keys[index], texts[index]", "pass", "books"),
+    "zero removes a level": ("market/book.py", "del levels[key]", "pass", "books"),
     "every shed trade is counted": (
         "pipeline/outlet.py",
         "shed.count += trades",

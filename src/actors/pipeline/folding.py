@@ -6,7 +6,7 @@ from typing import Protocol
 
 from msgspec.structs import replace
 
-from actors.market.book import Book, price_key
+from actors.market.book import Book
 from actors.model.books import BookSnapshot, BookUpdate, replaces_book
 from actors.model.derivatives import Funding
 from actors.model.events import BOOK_TYPES, Event, EventType, Merged
@@ -104,8 +104,8 @@ class BookFold:
     def _start(self, event: Event) -> None:
         self._first = self._last = event
         self._book: Book | None = None
-        self._bids: dict[float | Decimal, LevelText] = {}
-        self._asks: dict[float | Decimal, LevelText] = {}
+        self._bids: dict[Decimal, LevelText] = {}
+        self._asks: dict[Decimal, LevelText] = {}
 
     def _absorb(self, event: Event) -> None:
         payload = event.payload
@@ -115,8 +115,8 @@ class BookFold:
         elif self._book:
             self._book.apply(payload.bids, payload.asks)
         else:
-            self._bids.update((price_key(level[0]), level) for level in payload.bids.text)
-            self._asks.update((price_key(level[0]), level) for level in payload.asks.text)
+            self._bids.update((Decimal(level[0]), level) for level in payload.bids.text)
+            self._asks.update((Decimal(level[0]), level) for level in payload.asks.text)
 
 
 class MergedBookFold:
@@ -136,5 +136,5 @@ class MergedBookFold:
         return replace(self._last, type=book_type(parts), payload=replace(self._last.payload, fragments=parts))
 
 
-def _best_first(changes: dict[float | Decimal, LevelText], *, descending: bool) -> Levels:
+def _best_first(changes: dict[Decimal, LevelText], *, descending: bool) -> Levels:
     return Levels([changes[key] for key in sorted(changes, reverse=descending)])
