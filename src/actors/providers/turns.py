@@ -27,23 +27,24 @@ class Turns:
         clock, intake, waiting = self._clock, self._intake, self._waiting
         while waiting or self._read_on():
             await clock.wait_turn(clock.to_monotonic(waiting[0].ingest_ts), self._stand_in)
-            if waiting:
-                turn = self._take()
-                waiting.extendleft(reversed(turn[intake.offer(turn, pause=True) :]))
+            turn = self._take()
+            waiting.extendleft(reversed(turn[intake.offer(turn, pause=True) :]))
             await intake.admitted()
         if self._error:
             raise self._error
 
     def _stand_in(self) -> int | None:
-        """It declines a turn that could make the source wait."""
+        """It declines a turn that could make the source wait, and the last, which ends the source."""
         if not self._intake.dispatcher.is_idle:
             return None
         now, waiting, turn = self._clock.now(), self._waiting, self._take()
-        if (taken := self._intake.hand_over(turn, now, now, True)) < len(turn):
+        taken = self._intake.hand_over(turn, now, now, True) if waiting else 0
+        if taken < len(turn):
             waiting.extendleft(reversed(turn[taken:]))
-        return waiting[0].ingest_ts if waiting or self._read_on() else None
+        return waiting[0].ingest_ts if taken else None
 
     def _take(self) -> list[Update]:
+        """Leaves one waiting, unless this turn is the last."""
         waiting = self._waiting
         turn = [waiting.popleft()]
         until = turn[0].ingest_ts
