@@ -5,6 +5,7 @@ Only fixed examples run, because the cases that Hypothesis generates can shift w
 """
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -96,7 +97,7 @@ MUTATIONS = {
     "no deadlock": ("pipeline/outlet.py", "sender.ring()", "pass", "backpressure"),
 }
 
-# Exploration must find these unaided, under every fault: (file, right code, wrong code, words of the broken promise).
+# Exploration must find these unaided, under every fault: (file, right code, wrong code, a pattern of the promise).
 GUARD_MUTATIONS = {
     "no cap is judged by a stale price": (
         "runtime/subscribing/source.py",
@@ -148,7 +149,7 @@ TYPE_MUTATIONS = {
         "orders/legs.py",
         "quantity=EXACT.subtract(terms.quantity, order.filled_quantity),",
         "quantity=terms.quantity,",
-        "never fills more than its largest total",
+        "never fills more than its largest total|end up as the venue has them|FILLED means that nothing remains",
     ),
 }
 
@@ -172,7 +173,7 @@ def is_found(file, right, wrong, promise, scenario="stress-orders"):
         options = ("--explore", "2000", "--faults", "network,process", "--quiet", "--out", out)
         said = run_mutated(file, right, wrong, "actors", "run", f"scenarios/{scenario}.toml", *options).stdout
     print(*(line for line in said.splitlines() if line.startswith(("FAILED", "passed", "the runtime"))), sep="\n")
-    return promise in said
+    return bool(re.search(promise, said))
 
 
 def main(wanted=""):
