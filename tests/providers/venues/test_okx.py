@@ -165,6 +165,7 @@ async def test_a_change_of_listing_on_the_stream_is_followed_and_recorded(tmp_pa
     with Recorder(path) as recorder:
         async with watching(venue, SWAP, record=recorder) as bot:
             await bot.agrees(SWAP)
+            await until(lambda: any(("instruments", "SWAP") in peer.streams for peer in venue.peers))
             [peer] = [peer for peer in venue.peers if ("instruments", "SWAP") in peer.streams]
             row = venue.instruments[0] | {"tickSz": "0.5", "state": "preopen"}
             await peer.send({"arg": {"channel": "instruments", "instType": "SWAP"}, "data": [row]})
