@@ -37,10 +37,10 @@ class Prices:
             if type(payload) is BboQuote:
                 fresh[update.symbol]["quote"] = True
             elif type(payload) is Trade:
-                if payload.sets_prices:
+                if payload.sets_prices and not payload.past:
+                    self._last[update.symbol], fresh[update.symbol]["last"] = payload.price, True
+                elif payload.sets_prices and not self.freshness.is_fresh(update.symbol, "last"):
                     self._last[update.symbol] = payload.price
-                    if not payload.past:
-                        fresh[update.symbol]["last"] = True
             elif type(payload) is Bar:
                 self._last[update.symbol], fresh[update.symbol]["last"] = payload.close, True
             elif type(payload) in _OF_BOOKS:
@@ -115,7 +115,7 @@ class Prices:
             del rates[min(rates)]
 
     def _note_other(self, symbol: str, payload: object) -> None:
-        if type(payload) is Ticker and payload.last_price is not None:
+        if type(payload) is Ticker and payload.last_price:  # It is zero for a pair that has not traded.
             self._last[symbol], self.freshness.kinds[symbol]["last"] = payload.last_price, True
         elif type(payload) is MarkPrice:
             self._marks[symbol], self.freshness.kinds[symbol]["mark"] = payload.mark_price, True

@@ -82,6 +82,14 @@ async def test_reduce_only_stops_count_against_the_position_cap_where_the_venue_
             await place(bot, "third", **stop("Sell", 80, reduce_only=True))
 
 
+@pytest.mark.parametrize("payload", [trade(50, past=True), actors.Ticker(last_price=0)])
+async def test_neither_an_old_trade_nor_an_empty_ticker_trips_the_loss_cap(autojump_clock, payload):
+    async with paper(actors.BboQuote(None, 0, 100, 50), trade(100), options=LOSS_CAPPED) as desk:
+        await desk.place(**MARKET)
+        await desk.emit(payload)
+        assert await desk.place("more", price=90) == "ACK"
+
+
 async def test_an_empty_side_that_is_shown_as_zero_triggers_no_paper_stop(autojump_clock):
     async with paper(quote(99, 5, 101, 5)) as desk:
         await desk.place(**stop("Sell", 90))
