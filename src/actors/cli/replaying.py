@@ -9,8 +9,7 @@ import trio
 import typer
 from rich.progress import Progress
 
-from actors.cli.output import console, text
-from actors.cli.schedules import warn
+from actors.cli.output import console, warn
 from actors.instruments import Registry
 from actors.kernel.errors import InputError
 from actors.kernel.files import naming
@@ -145,5 +144,4 @@ class ReplayJob:
             place = ": ".join(
                 f"{'line ' * (key == 'line')}{event.metadata[key]}" for key in ("file", "line") if key in event.metadata
             )
-            warning = f"warning: {place}: undecodable frame skipped: {event.metadata['reason']}"
-            console(stderr=True).print(text(warning, "yellow"), soft_wrap=True)
+            warn(f"{place}: undecodable frame skipped: {event.metadata['reason']}")

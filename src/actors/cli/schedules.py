@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from actors.cli.output import warn as warn
+from actors.cli.output import warn
 from actors.kernel.errors import InputError, unknown
 from actors.kernel.times import to_datetime
 from actors.sessions import CalendarOverrides, SessionSchedule, load_calendars, schedule_for, venue_schedule

@@ -167,12 +167,12 @@ class Outlet:
         self.telemetry.emit(kind, event.event_id, consumer=self.name, **place, **more)
 
 
-@attrs.define
 class Sender:
     """One actor's view of the outlets that it feeds."""
 
-    bell: Bell
-    blocking: dict[Outlet, None] = attrs.field(factory=dict, init=False)
+    def __init__(self, bell: Bell) -> None:
+        self.bell = bell
+        self.blocking: dict[Outlet, None] = {}
 
     def send(self, outlet: Outlet, events: list[Event], now: int) -> None:
         outlet.offer(events, now)

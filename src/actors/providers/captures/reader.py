@@ -21,7 +21,6 @@ _ALLOWANCE = 2 * MAX_LINE_BYTES  # One large frame may pack very well.
 _HEADER_KEY = b'"capture"'  # Inside a frame's text its quotes would be escaped.
 _SHORTEST_ROW = len('{"ts":0}')
 _ROWS_AT_ONCE = 64  # See `READ_AHEAD`.
-UNUSED = "nothing is subscribed"  # The one reason for a `close` that is no outage.
 
 
 class _UnreadableError(InputError):

@@ -18,8 +18,9 @@ from actors.model.events import EVERY_SYMBOL, EventType
 from actors.model.payloads import ConnectionStatus, Heartbeat
 from actors.model.updates import Redefined, Update
 from actors.providers.base import Traits
+from actors.providers.captures import UNUSED
 from actors.providers.captures.definitions import from_recorded
-from actors.providers.captures.reader import UNUSED, Capture, Row, check_row
+from actors.providers.captures.reader import Capture, Row, check_row
 from actors.providers.decoder import DECODE_ERRORS, Decoder
 from actors.providers.feed import Feed
 from actors.providers.files.options import FileOptions, Warn, refuse_options

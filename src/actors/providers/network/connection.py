@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
-import attrs
 import trio
 
 from actors.kernel.errors import OutageError, describe, sole
@@ -12,7 +11,7 @@ from actors.kernel.mailbox import Bell
 from actors.kernel.times import nanoseconds
 from actors.model.sessions import MarketStatus
 from actors.model.telemetry import TelemetryType
-from actors.providers.captures.reader import UNUSED
+from actors.providers.captures import UNUSED
 from actors.providers.decoder import Confirmed
 from actors.providers.network.dialect import Dialect, Stream
 from actors.providers.network.ingress import Ingress
@@ -34,29 +33,36 @@ class Books(Protocol):
     async def sample(self, streams: Sequence[Stream]) -> object: ...
 
 
-@attrs.define(eq=False)
 class Connection:
-    route: str
-    _endpoint: Endpoint
-    _dialect: Dialect
-    _ingress: Ingress
-    _books: Books
-    _on_change: Callable[[], None]
-    _on_refused: Callable[[Verdict, str], None]
-    _silence: float
-    streams: Subscriptions = attrs.field(init=False)
-    conn: int | None = attrs.field(default=None, init=False)  # None while down.
-    opened_at: int = attrs.field(default=0, init=False)
-    error: BaseException | None = attrs.field(default=None, init=False)  # Why it is down.
-    retired: bool = attrs.field(default=False, init=False)
-    _bell: Bell = attrs.field(factory=Bell, init=False)
-    _calm_steps: int = attrs.field(default=0, init=False)
-    _before_markets: trio.CancelScope = attrs.field(factory=trio.CancelScope, init=False)
-    _has_updates: bool = attrs.field(default=False, init=False)  # Since the REST check last looked.
-    _is_publishing: bool = attrs.field(default=False, init=False)
-
-    def __attrs_post_init__(self) -> None:
-        self.streams = Subscriptions(self._dialect, self._endpoint.clock.random)
+    def __init__(
+        self,
+        route: str,
+        endpoint: Endpoint,
+        dialect: Dialect,
+        ingress: Ingress,
+        books: Books,
+        on_change: Callable[[], None],
+        on_refused: Callable[[Verdict, str], None],
+        silence: float,
+    ) -> None:
+        self.route = route
+        self._endpoint = endpoint
+        self._dialect = dialect
+        self._ingress = ingress
+        self._books = books
+        self._on_change = on_change
+        self._on_refused = on_refused
+        self._silence = silence
+        self.streams: Subscriptions = Subscriptions(dialect, endpoint.clock.random)
+        self.conn: int | None = None  # None while down.
+        self.opened_at = 0
+        self.error: BaseException | None = None  # Why it is down.
+        self.retired = False
+        self._bell = Bell()
+        self._calm_steps = 0
+        self._before_markets: trio.CancelScope = trio.CancelScope()
+        self._has_updates = False  # Since the REST check last looked.
+        self._is_publishing = False
 
     def add(self, stream: Stream) -> None:
         self.streams.wanted[stream], self._calm_steps = None, 0

@@ -3,20 +3,22 @@
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import count
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from actors.kernel.errors import ActorsError
 from actors.model.events import EventType
 from actors.model.telemetry import TelemetryType
 from actors.model.updates import Update
 from actors.providers.captures.definitions import to_recorded
-from actors.providers.captures.recorder import Recorder
 from actors.providers.decoder import DECODE_ERRORS, Confirmed, Conn, Decoder, Refusal, Relisted
 from actors.providers.feed import Feed
 from actors.providers.network.dialect import Listing
 from actors.providers.network.refreshes import Refreshes
 from actors.providers.network.snapshots import Snapshots
 from actors.providers.network.transport.rest import Response
+
+if TYPE_CHECKING:
+    from actors.providers.captures.recorder import Recorder
 
 ReadFrame = Callable[[str, int, Conn, list[Update]], None]  # As `Decoder.frame`.
 Intercept = Callable[[ReadFrame], ReadFrame]
@@ -26,7 +28,7 @@ class Ingress:
     """Only frames come in bulk, so only their updates are handed back for the caller to publish and wait on."""
 
     def __init__(
-        self, decoder: Decoder, feed: Feed, recorder: Recorder | None, intercept: Intercept | None = None
+        self, decoder: Decoder, feed: Feed, recorder: "Recorder | None", intercept: Intercept | None = None
     ) -> None:
         self.decoder, self.feed, self._intercept = decoder, feed, intercept
         self.snapshots = Snapshots(feed.clock.random)

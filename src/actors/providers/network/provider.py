@@ -4,7 +4,7 @@ import ssl
 from collections.abc import Sequence
 from functools import partial
 from itertools import chain
-from typing import TypedDict
+from typing import TYPE_CHECKING, TypedDict
 
 import attrs
 import trio
@@ -16,7 +16,6 @@ from actors.model.events import EVERY_SYMBOL, Event, EventType
 from actors.model.payloads import ConnectionStatus, Heartbeat
 from actors.model.updates import Update
 from actors.providers.base import Provider
-from actors.providers.captures.recorder import Recorder
 from actors.providers.feed import Feed
 from actors.providers.history import grid_for, historical_events
 from actors.providers.network.dialect import BarRequest, Dialect, Listing, Sources, Stream
@@ -30,6 +29,9 @@ from actors.providers.network.transport.endpoint import Endpoint, check_url
 from actors.providers.network.transport.rest import RestClient
 from actors.providers.network.transport.stated_limits import stated_limits
 
+if TYPE_CHECKING:
+    from actors.providers.captures.recorder import Recorder
+
 _FLUSH_SECONDS = 1.0
 
 
@@ -38,7 +40,7 @@ class LiveOptions(TypedDict, total=False):
 
     ws_url: str | None
     rest_url: str | None
-    record: Recorder | None
+    record: "Recorder | None"
     silence: float | str
     timeout: float | str
     heartbeat: float | str
@@ -68,7 +70,7 @@ class LiveProvider(Provider):
         *,
         ws_url: str | None = None,
         rest_url: str | None = None,
-        record: Recorder | None = None,
+        record: "Recorder | None" = None,
         silence: float | str = 10.0,
         timeout: float | str = 10.0,
         heartbeat: float | str = 5.0,
@@ -76,8 +78,11 @@ class LiveProvider(Provider):
         budget: RateBudget | None = None,
         tls: ssl.SSLContext | None = None,
     ) -> None:
-        if not isinstance(record, Recorder | None):
-            raise ConfigurationError("record takes a Recorder: with Recorder(path) as recorder: ...")
+        if record is not None:
+            from actors.providers.captures.recorder import Recorder
+
+            if not isinstance(record, Recorder):
+                raise ConfigurationError("record takes a Recorder: with Recorder(path) as recorder: ...")
         traits = attrs.evolve(dialect.decoder.traits, networked=True, tells_outages=True)
         self.traits = attrs.evolve(traits, types=traits.types | {EventType.HEARTBEAT})
         self.backoff = backoff
