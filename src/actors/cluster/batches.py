@@ -5,7 +5,6 @@ exactly what it has missed. Some entries also hold a keyframe: the book and the 
 """
 
 import re
-from collections import Counter
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -124,9 +123,9 @@ class Batch(Struct):
 def tallied(before: Tallies, kinds: list[EventType], seq_at: Callable[[int], int]) -> Tallies:
     """The tallies after a batch whose events are of these kinds."""
     after, backwards = dict(before), kinds[::-1]
-    for kind, count in Counter(kinds).items():
+    for kind in dict.fromkeys(kinds):
         earlier, first, _ = before.get(kind) or (0, seq_at(kinds.index(kind)), 0)
-        after[kind] = Tally(earlier + count, first, seq_at(-1 - backwards.index(kind)))
+        after[kind] = Tally(earlier + kinds.count(kind), first, seq_at(-1 - backwards.index(kind)))
     return after
 
 

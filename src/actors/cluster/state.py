@@ -12,14 +12,15 @@ from actors.model.levels import Levels, LevelText
 STATE_TYPES = BOOK_TYPES | {EventType.DEPTH_INTEGRITY, EventType.SESSION}
 _FEW_CHANGES = 1_000  # Levels.
 
-BookAfter = Callable[[Event], BookSnapshot | None]  # The book as an event left it, if that is known.
+BookAfter = Callable[[Event], Book | None]  # The book as an event left it, if that is known.
 
 
 class State:
     """A symbol's book, unless it is frozen, and its last change of session.
 
     The book is kept as it once stood, and the changes since. Applying them would double the gateway's work on books,
-    so `book_after` is asked first: the runtime's own book serves if it has not moved on.
+    so `book_after` is asked first: the runtime's own book serves if it has not moved on. The levels are in no order,
+    since whoever gets them makes a book of them.
     """
 
     def __init__(self, book_after: BookAfter = lambda event: None) -> None:
@@ -27,6 +28,7 @@ class State:
         self._session: Event | None = None
         self._latest: Event | None = None
         self._settled = BookSnapshot()
+        self.levels = 0  # Of the book when it was last settled.
         self._bids: list[LevelText] = []
         self._asks: list[LevelText] = []
 
@@ -34,11 +36,6 @@ class State:
     def has_many_changes(self) -> bool:
         """Whether it is time to `settle`, which bounds the memory at three times that of the book."""
         return len(self._bids) + len(self._asks) > max(_FEW_CHANGES, 2 * self.levels)
-
-    @property
-    def levels(self) -> int:
-        """Of the book when it was last settled."""
-        return len(self._settled.bids) + len(self._settled.asks)
 
     def add(self, event: Event) -> None:
         payload = event.payload
@@ -56,7 +53,9 @@ class State:
 
     def settle(self) -> None:
         if self._latest and (self._bids or self._asks):
-            self._start_from(self._book_after(self._latest) or self._with_changes())
+            book = self._book_after(self._latest) or self._with_changes()
+            bids, asks = (Levels(list(half.levels.values())) for half in (book.bids, book.asks))
+            self._start_from(BookSnapshot(bids, asks))
 
     def events(self) -> list[Event]:
         self.settle()
@@ -64,11 +63,12 @@ class State:
 
     def _start_from(self, book: BookSnapshot) -> None:
         self._settled, self._bids, self._asks = book, [], []
+        self.levels = len(book.bids) + len(book.asks)
 
-    def _with_changes(self) -> BookSnapshot:
+    def _with_changes(self) -> Book:
         book = Book(self._settled.bids, self._settled.asks)
         book.apply(Levels(self._bids), Levels(self._asks))
-        return BookSnapshot(Levels(book.bids.top()), Levels(book.asks.top()))
+        return book
 
     def _snapshot(self, latest: Event) -> Event:
         payload = latest.payload

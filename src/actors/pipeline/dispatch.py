@@ -7,7 +7,8 @@ from typing import Any
 from msgspec.structs import force_setattr
 
 from actors.kernel.times import NEVER
-from actors.model.books import BookSnapshot, DepthIntegrity
+from actors.market.book import Book
+from actors.model.books import DepthIntegrity
 from actors.model.events import EVERY_SYMBOL, Event, EventType, Payload
 from actors.model.orders import Side
 from actors.model.payloads import Bar, BboQuote, Integrity, Statistic
@@ -113,12 +114,12 @@ class Dispatch:
     def top(self, symbol: str) -> BboQuote | None:
         return self._markets[symbol].top() if symbol in self._markets else None
 
-    def book_after(self, event: Event) -> BookSnapshot | None:
+    def book_after(self, event: Event) -> Book | None:
         """The book, if this event is still its last change."""
         if not self.has_live_book(event.symbol):
             return None
-        book = self._markets[event.symbol].assembler
-        return book.snapshot() if (book.seq, book.ingest_ts) == (event.seq_provider, event.ingest_ts) else None
+        assembler = self._markets[event.symbol].assembler
+        return assembler.book if (assembler.seq, assembler.ingest_ts) == (event.seq_provider, event.ingest_ts) else None
 
     def book_is_frozen(self, symbol: str) -> bool:
         return symbol not in self._markets or self._markets[symbol].book_is_frozen
