@@ -21,9 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 # tomllib takes quadratic time and memory over a key's parts, so a long key is found first.
-_LONG_KEY = re.compile(
-    rf"""(?:^|[\[{{,])(?:[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.){{{MAX_NESTING}}}""", re.MULTILINE
-)
+_LONG_KEY = rf"""(?:^|[\[{{,])(?:[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.){{{MAX_NESTING}}}"""
 
 
 @contextmanager
@@ -78,7 +76,7 @@ def parse_toml(text: str) -> dict[str, Any]:
     """Unquoted fractions become Decimals, so a tick size typed as 0.01 is exactly 0.01."""
     import tomllib
 
-    if key := _LONG_KEY.search(text):
+    if key := re.search(_LONG_KEY, text, re.MULTILINE):
         line = text.count("\n", 0, key.start()) + 1
         raise InputError(f"line {line}: nested more than {MAX_NESTING} levels deep")
     try:

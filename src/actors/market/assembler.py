@@ -8,7 +8,6 @@ from collections import deque
 from decimal import Decimal
 from typing import Protocol
 
-import attrs
 from msgspec.structs import replace
 
 from actors.kernel.times import NEVER, SECOND
@@ -50,24 +49,22 @@ def _warning_price(half: BookHalf, limit: int | None) -> Decimal | None:
     return edge + (half.best.price - edge) / 4
 
 
-@attrs.define(eq=False)
 class BookAssembler:
-    listener: BookListener
-    rules: BookRules
-    contiguous: bool
-    manual: bool = False
-    book: Book | None = attrs.field(default=None, init=False)  # None while frozen.
-    seq: int | None = attrs.field(default=None, init=False)
-    ingest_ts: int = attrs.field(default=0, init=False)  # Of the last change.
-    venue_time: int | None = attrs.field(default=None, init=False)
-    _backlog: deque[Update] = attrs.field(factory=lambda: deque(maxlen=MAX_BACKLOG), init=False)
-    _unapplied: int = attrs.field(default=0, init=False)  # How many at the backlog's end no consumer has had.
-    _discarded: int = attrs.field(default=0, init=False)  # The number of the last delta that was not applied.
-    _asked_at: int = attrs.field(default=-NEVER, init=False)
-    _locked: bool = attrs.field(default=False, init=False)
-    _refresh: Update | None = attrs.field(default=None, init=False)
-    _warning_prices: tuple[Decimal | None, Decimal | None] = attrs.field(default=(None, None), init=False)
-    _rows: Rows | None = attrs.field(default=None, init=False)
+    def __init__(self, listener: BookListener, rules: BookRules, contiguous: bool, manual: bool = False) -> None:
+        self.listener, self.rules, self.contiguous = listener, rules, contiguous
+        self.manual = manual
+        self.book: Book | None = None  # None while frozen.
+        self.seq: int | None = None
+        self.ingest_ts = 0  # Of the last change.
+        self.venue_time: int | None = None
+        self._backlog: deque[Update] = deque(maxlen=MAX_BACKLOG)
+        self._unapplied = 0  # How many at the backlog's end no consumer has had.
+        self._discarded = 0  # The number of the last delta that was not applied.
+        self._asked_at = -NEVER
+        self._locked = False
+        self._refresh: Update | None = None
+        self._warning_prices: tuple[Decimal | None, Decimal | None] = (None, None)
+        self._rows: Rows | None = None
 
     def offer(self, update: Update, now: int) -> None:
         """Takes a book stream's updates, already in order."""

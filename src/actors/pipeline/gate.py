@@ -4,7 +4,6 @@ from collections import OrderedDict
 from collections.abc import Callable, Mapping
 from typing import Protocol
 
-import attrs
 from msgspec import Struct
 
 from actors.kernel.times import MINUTE, NEVER
@@ -82,21 +81,23 @@ class Relayed:
         pass
 
 
-@attrs.define
 class Gate:
-    provider: str
-    numbering: Mapping[EventType, Numbering]
-    first_seq: int | None
-    gap_limits: GapLimits
-    telemetry: Telemetry
-    hand_over: Callable[[Sequencer], Stream]  # Gives the sequencer to a new buffer actor, and returns its door.
-    relayed: bool = attrs.field(default=False, init=False)
-    _streams: dict[EventType, dict[str, Stream]] = attrs.field(init=False)
-    _resumed: set[tuple[str, EventType]] = attrs.field(factory=set, init=False)
-    _recent: RecentIds = attrs.field(factory=RecentIds, init=False)
-
-    def __attrs_post_init__(self) -> None:
-        self._streams = {kind: {} for kind in EventType}
+    def __init__(
+        self,
+        provider: str,
+        numbering: Mapping[EventType, Numbering],
+        first_seq: int | None,
+        gap_limits: GapLimits,
+        telemetry: Telemetry,
+        hand_over: Callable[[Sequencer], Stream],
+    ) -> None:
+        self.provider, self.numbering, self.first_seq = provider, numbering, first_seq
+        self.gap_limits, self.telemetry = gap_limits, telemetry
+        self.hand_over = hand_over  # Gives the sequencer to a new buffer actor, and returns its door.
+        self.relayed = False
+        self._streams: dict[EventType, dict[str, Stream]] = {kind: {} for kind in EventType}
+        self._resumed: set[tuple[str, EventType]] = set()
+        self._recent = RecentIds()
         books = self._streams[EventType.BOOK_UPDATE]
         self._streams[EventType.BOOK_SNAPSHOT] = self._streams[EventType.DEPTH_INTEGRITY] = books
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-import attrs
 from msgspec import Struct
 
 from actors.kernel.mailbox import Bell, Mailbox
@@ -25,29 +24,35 @@ class _Shed(Struct):
     count: int = 0
 
 
-@attrs.define(eq=False)
 class Outlet:
     """A sender offers a whole batch, then takes no more input while the outlet `blocks`. That bounds the overflow."""
 
-    name: str
-    mailbox: Mailbox[Event]
-    telemetry: Telemetry
-    notice_numbers: NoticeNumbers
-    lossless: bool = True
-    max_stall: int | None = None
-    on_overrun: Callable[[], None] = lambda: None
-    on_block: Callable[[], None] = lambda: None
-    stand_in: Callable[[list[Event], int], bool] | None = None  # Takes its actor's turn at a batch, or declines.
-    overflow: Overflow = attrs.field(factory=Overflow, init=False)
-    isolated: bool = attrs.field(default=False, init=False)
-    closed: bool = attrs.field(default=False, init=False)
-    stalled: int = attrs.field(default=0, init=False)  # How long it has held others up since it last caught up.
-    is_routed: bool = attrs.field(default=True, init=False)  # If not, its subscriptions only keep the data coming.
-    is_relay: bool = attrs.field(default=False, init=False)  # Another runtime builds bars from what it gets.
-    _blocked_since: int | None = attrs.field(default=None, init=False)
-    _repeats: Repeats = attrs.field(factory=Repeats, init=False)
-    _senders: dict[Bell, None] = attrs.field(factory=dict, init=False)
-    _shed: dict[tuple[str, str], _Shed] = attrs.field(factory=dict, init=False)
+    def __init__(
+        self,
+        name: str,
+        mailbox: Mailbox[Event],
+        telemetry: Telemetry,
+        notice_numbers: NoticeNumbers,
+        lossless: bool = True,
+        max_stall: int | None = None,
+        on_overrun: Callable[[], None] = lambda: None,
+        on_block: Callable[[], None] = lambda: None,
+        stand_in: Callable[[list[Event], int], bool] | None = None,
+    ) -> None:
+        self.name, self.mailbox, self.telemetry = name, mailbox, telemetry
+        self.notice_numbers, self.lossless, self.max_stall = notice_numbers, lossless, max_stall
+        self.on_overrun, self.on_block = on_overrun, on_block
+        self.stand_in = stand_in  # Takes its actor's turn at a batch, or declines.
+        self.overflow = Overflow()
+        self.isolated = False
+        self.closed = False
+        self.stalled = 0  # How long it has held others up since it last caught up.
+        self.is_routed = True  # If not, its subscriptions only keep the data coming.
+        self.is_relay = False  # Another runtime builds bars from what it gets.
+        self._blocked_since: int | None = None
+        self._repeats = Repeats()
+        self._senders: dict[Bell, None] = {}
+        self._shed: dict[tuple[str, str], _Shed] = {}
 
     @property
     def blocks(self) -> bool:

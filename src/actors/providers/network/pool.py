@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain, count
 from typing import Any
 
-import attrs
 import trio
 
 from actors.kernel.backoff import Backoff
@@ -142,7 +141,7 @@ class ConnectionPool:
         return homes[0] if homes else None
 
     def _new_connection(self, route: str) -> Connection:
-        endpoint = attrs.evolve(self._endpoint, url=self._dialect.socket_url(self._endpoint.url, route))
+        endpoint = self._endpoint.at(self._dialect.socket_url(self._endpoint.url, route))
         connection = Connection(
             route,
             endpoint,

@@ -3,8 +3,6 @@
 import os
 from collections.abc import Callable, Sequence
 
-import attrs
-
 from actors.kernel.errors import InputError, brief, describe
 from actors.kernel.files import FilePath
 from actors.kernel.mailbox import Bell, Mailbox
@@ -44,11 +42,12 @@ def as_history(source: History | FilePath) -> History:
     return source
 
 
-@attrs.define(eq=False)
 class _Inlet(Outlet):
     """Takes a consumer's place in the routes of its bars, until the join is made."""
 
-    on_bars: Callable[[list[Event]], None] = attrs.field(kw_only=True)
+    def __init__(self, name: str, services: Services, on_bars: Callable[[list[Event]], None]) -> None:
+        super().__init__(name, Mailbox(1), services.telemetry, services.notice_numbers)
+        self.on_bars = on_bars
 
     def offer(self, events: list[Event], now: int) -> None:
         self.on_bars(events)
@@ -60,7 +59,7 @@ class Backfill:
     ) -> None:
         self.name = f"backfill {outlet.name}:{command.symbol} #{services.clock.new_id()}"
         self.outlet, self.topic = outlet, Topic(EventType.BAR, (command.bar_length, command.empty_bars))
-        self.inlet = _Inlet(self.name, Mailbox(1), services.telemetry, services.notice_numbers, on_bars=self._on_bars)
+        self.inlet = _Inlet(self.name, services, self._on_bars)
         self.is_routed = False
         self.first_source: History | None = None  # For the past alone, and not for the join.
         self._command, self._source, self._live, self._feed, self._services = command, source, live, feed, services

@@ -6,8 +6,6 @@ from email.utils import parsedate_to_datetime
 from functools import cache
 from urllib.parse import urlsplit, urlunsplit
 
-import attrs
-
 from actors.kernel.clock import Clock
 from actors.kernel.errors import ActorsError, ConfigurationError, OutageError, brief
 from actors.kernel.times import SECOND, from_datetime
@@ -28,22 +26,30 @@ class StatusError(OutageError):
         self.status = status
 
 
-@attrs.frozen
 class Endpoint:
     """`keyed` says that requests carry credentials, so that a refusal is blamed on them."""
 
-    venue: str
-    url: str = attrs.field(repr=False)
-    budget: RateBudget
-    clock: Clock
-    tls: ssl.SSLContext | None = None
-    timeout: float = 10.0
-    keyed: bool = False
+    def __init__(
+        self,
+        venue: str,
+        url: str,
+        budget: RateBudget,
+        clock: Clock,
+        tls: ssl.SSLContext | None = None,
+        timeout: float = 10.0,
+        keyed: bool = False,
+    ) -> None:
+        self.venue, self.url, self.budget = venue, url, budget
+        self.clock, self.tls, self.timeout = clock, tls, timeout
+        self.keyed = keyed
 
     @property
     def host(self) -> str:
         """Without any user name or password."""
         return urlsplit(self.url).netloc.rpartition("@")[2]
+
+    def at(self, url: str) -> "Endpoint":
+        return Endpoint(self.venue, url, self.budget, self.clock, self.tls, self.timeout, self.keyed)
 
     def tls_context(self) -> ssl.SSLContext:
         return self.tls or _default_tls()
