@@ -205,6 +205,21 @@ def test_a_bot_that_never_rests_hears_the_same_on_both_paths(frames, prices, on_
         assert play(path) == expected
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_fill_by_the_last_frame_is_reported_before_the_bar_that_the_end_closes(tmp_path, seed):
+    path = write_capture(tmp_path / "market.jsonl", rows_of([("trade", 1, 0, 100), ("trade", 1, 0, 97)]))
+
+    async def program(runtime):
+        bot = await runtime.consumer("bot")
+        await bot.subscribe(SYMBOL, types=["Trade"], bars="1m")
+        await bot.receive()
+        await bot.submit(symbol=SYMBOL, side="Buy", quantity="0.01", price=99)
+        return [getattr(event.payload, "state", event.type) async for event in bot]
+
+    with seeded_schedule(seed):
+        assert run("trio", [Replay(path), Paper("binance")], program) == ["ACK", "Trade", "FILLED", "Bar"]
+
+
 def test_an_order_on_bars_needs_few_turns_of_the_scheduler(tmp_path, monkeypatch):
     monkeypatch.setattr("actors.runtime.reading._STEPPING_SECONDS", 1000)
     path, steps = write_bars(tmp_path / "bars.csv", [("", 0, 0, 100)] * 100), []

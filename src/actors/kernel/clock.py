@@ -162,6 +162,10 @@ class Clock:
         """
         await self.sleep_until_monotonic(deadline)
 
+    async def _wait_last_turn(self, deadline: int) -> None:
+        """As `wait_turn`, but on a replay also after the turns that others ask for meanwhile."""
+        await self.wait_turn(deadline)
+
     async def in_thread(self, work: Callable[[], T]) -> T:
         """Runs blocking work off the event loop. Virtual clocks run it in place, so that it takes no time."""
         if self.virtual:

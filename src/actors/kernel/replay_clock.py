@@ -22,7 +22,7 @@ from actors.kernel.times import NEVER, nanoseconds
 # At equal times, actors' alarms go first, then sleeps and time-outs, and then a source's next row. Each kind goes in
 # the order set. But when a dispatcher or a merge window last set its alarm depends on who took its turns, so those
 # alarms follow the others, by name.
-_ALARM, _TIMER, _TURN = 0, 1, 2
+_ALARM, _TIMER, _TURN, _LAST_TURN = 0, 1, 2, 3
 _RECHECK_SECONDS = 0.05  # A task's end rings no bell.
 PATIENCE_SECONDS = 5.0  # Of real time, after which a bot that holds up other waiters is taken to depend on them.
 _OUTSIDE = ("trio._threads", "trio._socket", "trio._core._io", "trio._subprocess")
@@ -95,6 +95,9 @@ class ReplayClock(Clock):
 
     async def wait_turn(self, deadline: int, stand_in: StandIn | None = None) -> None:
         await self._wait_for(deadline, _TURN, stand_in)
+
+    async def _wait_last_turn(self, deadline: int) -> None:
+        await self._wait_for(deadline, _LAST_TURN)
 
     @contextmanager
     def move_on_after(self, seconds: float) -> Iterator[trio.CancelScope]:

@@ -260,7 +260,7 @@ class Runtime:
     async def _settle(self) -> None:
         pause, due = MILLISECOND, self.clock.monotonic()
         while True:
-            await self.clock.wait_turn(due)
+            await self.clock._wait_last_turn(due)
             times = [time for source in self._sources.values() for time in source.settle_times()]
             times += self._hours.settle_times()
             times += self._control.mergers.settle_times()
