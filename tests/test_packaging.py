@@ -17,7 +17,8 @@ sqlite3 typer websockets"""
 NOT_FOR_FOLLOWING = """click pygments tomllib actors.instruments.mitch actors.instruments.stores actors.market.rolls
 actors.orders.checks actors.orders.journal actors.orders.ledger actors.orders.tracker actors.providers.execution
 actors.providers.files actors.providers.network.orders actors.providers.paper actors.runtime.trading.engine
-actors.providers.venues.binance.orders actors.providers.captures.reader actors.sessions.calendar"""
+actors.providers.venues.binance.orders actors.providers.captures.reader actors.sessions.calendar
+actors.instruments.terms"""
 TRADING_BOT = """
 import contextlib, sys, actors, trio
 from actors.instruments import Registry, SymbolDefinition

@@ -18,11 +18,9 @@ from actors.instruments.kinds import (
     SymbolStatus,
 )
 from actors.instruments.parts import (
-    ContractSpec,
     MarginRequirement,
     ProviderSymbol,
     RateLimits,
-    RollRule,
     SymbolInfo,
     TickBand,
     TradingSpecs,
@@ -36,6 +34,7 @@ if TYPE_CHECKING:
     from actors.instruments.files import load_symbols, read_catalog
     from actors.instruments.stores.store import SymbolStore, open_store
     from actors.instruments.stores.times import StoredTimes
+    from actors.instruments.terms import ContractSpec, RollRule
 
 __all__ = [
     "AdjustmentMethod",
@@ -76,6 +75,8 @@ __dir__ = lazy_dir(__name__)
 __getattr__ = lazy_exports(
     __name__,
     {
+        "ContractSpec": "terms",
+        "RollRule": "terms",
         "StoredTimes": "stores.times",
         "SymbolStore": "stores.store",
         "load_symbols": "files",

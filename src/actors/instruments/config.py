@@ -15,7 +15,8 @@ from actors.instruments.definition import SymbolDefinition
 from actors.instruments.kinds import AssetClass, RollMethod, SymbolStatus
 from actors.instruments.mitch import format_ticker_id, parse_ticker_id
 from actors.instruments.names import split_id, venue_key, venue_name
-from actors.instruments.parts import ContractSpec, ProviderSymbol, TradingSpecs, VenueConfig
+from actors.instruments.parts import ProviderSymbol, TradingSpecs, VenueConfig
+from actors.instruments.terms import ContractSpec
 from actors.kernel.config import make_converter, structure, table_hook
 from actors.kernel.errors import InputError, brief, unknown
 from actors.kernel.files import naming

@@ -6,11 +6,12 @@ from typing import Any, Self, TypeVar
 
 import attrs
 
-from actors import sessions
+from actors import instruments, sessions
 from actors.instruments.definition import SymbolDefinition
+from actors.instruments.fields import Part
 from actors.instruments.kinds import AssetClass
 from actors.instruments.names import venue_key, venue_name
-from actors.instruments.parts import ContractSpec, RateLimits, SymbolInfo, TradingSpecs, VenueConfig
+from actors.instruments.parts import RateLimits, SymbolInfo, TradingSpecs, VenueConfig
 
 T = TypeVar("T")
 
@@ -22,7 +23,7 @@ class SymbolDefaults:
     info: SymbolInfo | None = None
     venue_config: VenueConfig | None = None
     trading_specs: TradingSpecs | None = None
-    contract_spec: ContractSpec | None = None
+    contract_spec: "instruments.ContractSpec | None" = None
     session_schedule: "sessions.SessionSchedule | None" = None
 
 
@@ -94,13 +95,13 @@ def fill(stated: T, fallback: T) -> T:
     """Parts are filled field by field. Anything else, a schedule or a list too, is taken whole or not at all."""
     if stated is None:
         return fallback
-    if fallback is None or type(stated) not in _FILLED_BY_FIELD:
+    if fallback is None or not isinstance(stated, _FILLED_BY_FIELD):
         return stated
     filled: T = _fill_fields(stated, fallback)
     return filled
 
 
-_FILLED_BY_FIELD = {SymbolDefaults, SymbolInfo, VenueConfig, RateLimits, TradingSpecs, ContractSpec}
+_FILLED_BY_FIELD = (Part, RateLimits, SymbolDefaults)
 _RANGES = (("min_quantity", "max_quantity"), ("low_limit_price", "high_limit_price"), ("activation", "expiration"))
 _PARTS = tuple(field.name for field in attrs.fields(SymbolDefaults))
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from actors import sessions
+from actors import instruments, sessions
 from actors.instruments.continuous import ContinuousSpec, is_continuous, split_continuous
 from actors.instruments.kinds import AssetClass, InstrumentClass, SymbolStatus
 from actors.instruments.names import MAX_ID_LENGTH, check_name, venue_key, venue_name
-from actors.instruments.parts import ContractSpec, ProviderSymbol, SymbolInfo, TradingSpecs, VenueConfig
+from actors.instruments.parts import ProviderSymbol, SymbolInfo, TradingSpecs, VenueConfig
 from actors.kernel.decimals import DecimalLike, to_decimal
 from actors.kernel.errors import InputError
 from actors.kernel.times import Timestamp
@@ -30,7 +30,6 @@ _SECURITY_TYPES: dict[InstrumentClass | None, str] = {
     InstrumentClass.PERPETUAL: "PERP",
 }
 _SECURITY_TYPES_BY_ASSET: dict[AssetClass | None, str] = {AssetClass.FUTURES: "FUT", AssetClass.OPTIONS: "OPT"}
-_NO_TERMS = ContractSpec()
 _MAX_GROUP_CODE_LENGTH = 4  # A longer `info.group` is a word such as Grains, not an exchange's code.
 # CME's tag 462. Its 2, agriculture, does not tell grains from livestock.
 _GROUPS_BY_CME_COMPLEX: dict[int | None, str] = {4: "Currencies", 5: "Equity", 14: "Rates", 16: "Energy", 17: "Metals"}
@@ -69,7 +68,7 @@ class SymbolDefinition:
     info: SymbolInfo = attrs.field(default=SymbolInfo())
     venue_config: VenueConfig = attrs.field(default=VenueConfig())
     trading_specs: TradingSpecs = attrs.field(default=TradingSpecs())
-    contract_spec: ContractSpec | None = None
+    contract_spec: "instruments.ContractSpec | None" = None
     session_schedule: "sessions.SessionSchedule | None" = None
     provider_mappings: Mapping[str, ProviderSymbol] = attrs.field(factory=dict, converter=_by_provider, hash=False)
     source: str | None = None
@@ -148,8 +147,8 @@ class SymbolDefinition:
     @property
     def is_continuous(self) -> bool:
         """Whether it is a name for its `continuous_spec`. One with an expiry of its own stays a real contract."""
-        terms = self.contract_spec or _NO_TERMS
-        is_dated = terms.expiration is not None or terms.last_trading_date is not None
+        terms = self.contract_spec
+        is_dated = terms is not None and (terms.expiration is not None or terms.last_trading_date is not None)
         return not is_dated and self.continuous_spec is not None
 
     @property
@@ -206,7 +205,7 @@ class SymbolDefinition:
     @property
     def _product_names(self) -> tuple[str, ...]:
         """All that may tell its product group at a futures exchange, the surest first."""
-        info, terms = self.info, self.contract_spec or _NO_TERMS
+        info, terms = self.info, self.contract_spec or instruments.ContractSpec()
         group = info.group or ""
         names = (
             group if len(group) > _MAX_GROUP_CODE_LENGTH else None,

@@ -4,80 +4,26 @@ In every part, None means "not stated". That is what lets defaults and a provide
 without overwriting anything. Numbers may be given as text or whole numbers, and enums by name.
 """
 
-from collections.abc import Callable
-from datetime import date
 from decimal import Decimal
-from enum import Enum
-from typing import Any
 
 import attrs
 
-from actors.instruments.continuous import MAX_RANK
+from actors.instruments.fields import Part, converting, require_order, require_positive
 from actors.instruments.kinds import (
-    AdjustmentMethod,
     AssetClass,
     InstrumentClass,
     MatchAlgorithm,
-    OptionType,
-    RollMethod,
-    Settlement,
 )
-from actors.kernel.decimals import DecimalLike, to_decimal
 from actors.kernel.errors import InputError
-from actors.kernel.times import Timestamp
 from actors.model.orders import OrderType
-
-_Fields = list["attrs.Attribute[Any]"]
-
-
-def _exact(value: DecimalLike | None) -> Decimal | None:
-    return None if value is None else to_decimal(value)
-
-
-def _member_of(kind: type[Enum]) -> Callable[[Any], Any]:
-    return lambda value: value if value is None or type(value) is kind else kind(value)
-
-
-def _converting(_: type, fields: _Fields) -> _Fields:
-    """Gives each decimal and enum field its converter, so that parts built in code are as exact as parts read."""
-
-    def converter(kind: Any) -> Callable[[Any], Any] | None:
-        kind = getattr(kind, "__args__", (kind,))[0]
-        if kind is Decimal:
-            return _exact
-        return _member_of(kind) if isinstance(kind, type) and issubclass(kind, Enum) else None
-
-    return [field if field.converter else field.evolve(converter=converter(field.type)) for field in fields]
-
-
-class _Part:
-    __slots__ = ()
-
-    def __repr__(self) -> str:
-        """Only what is stated, which is a few fields of dozens."""
-        values = attrs.asdict(self, recurse=False).items()  # type: ignore[arg-type]
-        return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in values if value is not None)})"
-
-
-def _require_positive(part: object, *names: str, or_zero: bool = False) -> None:
-    for name in names:
-        value = getattr(part, name)
-        if value is not None and (value < 0 if or_zero else value <= 0):
-            raise InputError(f"{name} must be {'zero or more' if or_zero else 'above zero'}, not {value}")
-
-
-def _require_order(part: object, low_name: str, high_name: str) -> None:
-    low, high = getattr(part, low_name), getattr(part, high_name)
-    if low is not None and high is not None and low > high:
-        raise InputError(f"{low_name} {low} is above {high_name} {high}")
 
 
 def _code(text: str | None) -> str | None:
     return text and text.strip().upper()
 
 
-@attrs.frozen(kw_only=True, field_transformer=_converting, repr=False)
-class SymbolInfo(_Part):
+@attrs.frozen(kw_only=True, field_transformer=converting, repr=False)
+class SymbolInfo(Part):
     """What the instrument is. `asset` is the product's root, such as ES."""
 
     asset: str | None = None
@@ -103,11 +49,11 @@ class RateLimits:
     orders_per_second: int | None = None
 
     def __attrs_post_init__(self) -> None:
-        _require_positive(self, "requests_per_second", "requests_per_minute", "orders_per_second")
+        require_positive(self, "requests_per_second", "requests_per_minute", "orders_per_second")
 
 
 @attrs.frozen(kw_only=True, repr=False)
-class VenueConfig(_Part):
+class VenueConfig(Part):
     """Where the instrument is listed."""
 
     mic_code: str | None = attrs.field(default=None, converter=_code)
@@ -121,16 +67,16 @@ class VenueConfig(_Part):
     rate_limits: RateLimits | None = None
 
 
-@attrs.frozen(kw_only=True, field_transformer=_converting)
+@attrs.frozen(kw_only=True, field_transformer=converting)
 class MarginRequirement:
     initial: Decimal
     maintenance: Decimal
 
     def __attrs_post_init__(self) -> None:
-        _require_positive(self, "initial", "maintenance", or_zero=True)
+        require_positive(self, "initial", "maintenance", or_zero=True)
 
 
-@attrs.frozen(kw_only=True, field_transformer=_converting)
+@attrs.frozen(kw_only=True, field_transformer=converting)
 class TickBand:
     """From `from_price` upward, prices move in steps of `tick_size`."""
 
@@ -138,11 +84,11 @@ class TickBand:
     tick_size: Decimal
 
     def __attrs_post_init__(self) -> None:
-        _require_positive(self, "tick_size")
+        require_positive(self, "tick_size")
 
 
-@attrs.frozen(kw_only=True, field_transformer=_converting, repr=False)
-class TradingSpecs(_Part):
+@attrs.frozen(kw_only=True, field_transformer=converting, repr=False)
+class TradingSpecs(Part):
     """What an order must respect. Fees are fractions of the notional; a negative fee is a rebate."""
 
     tick_size: Decimal | None = None
@@ -173,10 +119,10 @@ class TradingSpecs(_Part):
     user_defined_instrument: bool | None = None
 
     def __attrs_post_init__(self) -> None:
-        _require_positive(self, "tick_size", "lot_size", "max_quantity", "display_factor")
-        _require_positive(self, "min_quantity", "min_notional", "max_price_variation", or_zero=True)
-        _require_order(self, "min_quantity", "max_quantity")
-        _require_order(self, "low_limit_price", "high_limit_price")
+        require_positive(self, "tick_size", "lot_size", "max_quantity", "display_factor")
+        require_positive(self, "min_quantity", "min_notional", "max_price_variation", or_zero=True)
+        require_order(self, "min_quantity", "max_quantity")
+        require_order(self, "low_limit_price", "high_limit_price")
         if self.tick_bands:
             starts = [band.from_price for band in self.tick_bands]
             if starts != sorted(set(starts)):
@@ -192,54 +138,6 @@ class TradingSpecs(_Part):
         if not self.tick_bands:
             return None if self.tick_rule else self.tick_size
         return next((band.tick_size for band in reversed(self.tick_bands) if price >= band.from_price), self.tick_size)
-
-
-@attrs.frozen(kw_only=True, field_transformer=_converting)
-class RollRule:
-    roll_method: RollMethod = RollMethod.CALENDAR
-    rank: int = 0
-    adjustment_method: AdjustmentMethod = AdjustmentMethod.NONE
-
-    def __attrs_post_init__(self) -> None:
-        _require_positive(self, "rank", or_zero=True)
-        if self.rank > MAX_RANK:
-            raise InputError(f"rank must be from 0 to {MAX_RANK}, not {self.rank}")
-
-
-@attrs.frozen(kw_only=True, field_transformer=_converting, repr=False)
-class ContractSpec(_Part):
-    """The terms of a future or an option."""
-
-    activation: Timestamp | None = None
-    expiration: Timestamp | None = None
-    first_notice_date: date | None = None
-    last_trading_date: date | None = None
-    maturity_year: int | None = None
-    maturity_month: int | None = None
-    maturity_day: int | None = None
-    maturity_week: int | None = None
-    contract_multiplier: Decimal | None = None
-    contract_multiplier_unit: int | None = None
-    original_contract_size: int | None = None
-    unit_of_measure: str | None = None
-    flow_schedule_type: int | None = None
-    underlying: str | None = None
-    underlying_product: int | None = None
-    underlying_id: int | None = None
-    decay_quantity: int | None = None
-    decay_start_date: int | None = None
-    settlement: Settlement | None = None
-    option_type: OptionType | None = None
-    strike_price: Decimal | None = None
-    strike_price_currency: str | None = None
-    roll_rule: RollRule | None = None
-
-    def __attrs_post_init__(self) -> None:
-        _require_positive(self, "contract_multiplier")
-        if self.activation is not None and self.expiration is not None and self.activation > self.expiration:
-            raise InputError("activation is after expiration")
-        if self.maturity_month is not None and not 1 <= self.maturity_month <= 12:
-            raise InputError(f"maturity_month must be from 1 to 12, not {self.maturity_month}")
 
 
 @attrs.frozen

@@ -2,7 +2,8 @@
 
 from actors.instruments import mitch
 from actors.instruments.kinds import AssetClass, InstrumentClass, OptionType
-from actors.instruments.parts import ContractSpec, SymbolInfo
+from actors.instruments.parts import SymbolInfo
+from actors.instruments.terms import ContractSpec
 
 _BASE_CLASSES: dict[AssetClass | None, tuple[mitch.AssetClass, ...]] = {
     AssetClass.CRYPTO: (mitch.AssetClass.CRYPTO_ASSETS,),

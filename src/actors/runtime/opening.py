@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 _LOADED_WHEN_USED = (
     "actors.instruments.mitch",
+    "actors.instruments.terms",
     "actors.instruments.tickers",
     "actors.market.rolls",
     "actors.model.codec",

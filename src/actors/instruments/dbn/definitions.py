@@ -9,7 +9,8 @@ from actors.instruments.dbn.multipliers import inherit_multiplier, point_value
 from actors.instruments.dbn.records import PROVIDER, DbnFile, Record, dbn, positive_price_of, price_of, time_of
 from actors.instruments.definition import SymbolDefinition
 from actors.instruments.kinds import AssetClass, InstrumentClass, MatchAlgorithm, OptionType, SymbolStatus
-from actors.instruments.parts import ContractSpec, ProviderSymbol, SymbolInfo, TradingSpecs, VenueConfig
+from actors.instruments.parts import ProviderSymbol, SymbolInfo, TradingSpecs, VenueConfig
+from actors.instruments.terms import ContractSpec
 from actors.kernel.errors import InputError
 from actors.kernel.files import FilePath, naming
 

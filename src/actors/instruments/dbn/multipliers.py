@@ -8,7 +8,7 @@ import attrs
 from actors.instruments.dbn.records import Record, positive_price_of
 from actors.instruments.definition import SymbolDefinition
 from actors.instruments.kinds import InstrumentClass
-from actors.instruments.parts import ContractSpec
+from actors.instruments.terms import ContractSpec
 
 _NO_FRACTION, _NO_COUNT = 2**8 - 1, 2**31 - 1
 _OPTIONS = ("C", "P")

@@ -13,9 +13,10 @@ from actors.instruments.definition import SymbolDefinition
 from actors.instruments.kinds import AssetClass, SymbolStatus
 from actors.instruments.mitch import format_ticker_id, parse_ticker_id
 from actors.instruments.names import check_name
-from actors.instruments.parts import ContractSpec, ProviderSymbol, SymbolInfo, TradingSpecs, VenueConfig
+from actors.instruments.parts import ProviderSymbol, SymbolInfo, TradingSpecs, VenueConfig
 from actors.instruments.stores.database import Row
 from actors.instruments.stores.schema import MAX_DESCRIPTION_LENGTH
+from actors.instruments.terms import ContractSpec
 from actors.kernel.errors import InputError, brief
 from actors.sessions import CalendarOverride, MarketCalendar, SessionSchedule
 from actors.sessions.calendar import CalendarEntry, EntryType

@@ -7,7 +7,6 @@ from contextvars import ContextVar
 from typing import Self, TypeVar
 from urllib.parse import urlencode, urlsplit, urlunsplit
 
-import attrs
 import msgspec
 import trio
 
@@ -38,13 +37,14 @@ def header_number(headers: Mapping[str, str], name: str) -> int | None:
     return int(text) if (text := headers.get(name, "")[:12]).isdecimal() else None
 
 
-@attrs.frozen
 class Response:
-    url: str = attrs.field(repr=False)  # Without any user name or password, but with the query.
-    status: int
-    text: str = attrs.field(repr=False)
-    retry_after: float = 0.0
-    headers: Mapping[str, str] = attrs.field(factory=dict, repr=False, eq=False)
+    """`url` has the query, but no user name or password."""
+
+    def __init__(
+        self, url: str, status: int, text: str, retry_after: float = 0.0, headers: Mapping[str, str] | None = None
+    ) -> None:
+        self.url, self.status, self.text, self.retry_after = url, status, text, retry_after
+        self.headers = headers or {}
 
 
 class RestClient:

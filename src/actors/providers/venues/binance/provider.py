@@ -8,7 +8,8 @@ from urllib.parse import urlsplit
 import attrs
 import msgspec
 
-from actors.instruments import ContractSpec, InstrumentClass, SymbolStatus, reference_pair
+from actors import instruments
+from actors.instruments import InstrumentClass, SymbolStatus, reference_pair
 from actors.kernel.errors import ConfigurationError, InputError, OutageError, unknown
 from actors.kernel.times import MILLISECOND
 from actors.model.events import EventType
@@ -151,7 +152,7 @@ class SpotDialect(Dialect):
                     instrument_class=InstrumentClass.FUTURE if is_dated else self.instrument_class,
                 )
                 if is_dated and (expiration := market.delivery_date * MILLISECOND):
-                    definition = attrs.evolve(definition, contract_spec=ContractSpec(expiration=expiration))
+                    definition = attrs.evolve(definition, contract_spec=instruments.ContractSpec(expiration=expiration))
                 return Listing(definition.symbol, market.symbol, definition)
             return Listing(market.symbol if is_dated else f"{market.base_asset}-{market.quote_asset}", market.symbol)
         return Listing(market.symbol, market.symbol)
