@@ -24,10 +24,11 @@ from actors.model.sessions import Session
 from actors.orders.messages import AmendRefused, Instruction, NotFound
 from actors.orders.positions import Position
 from actors.providers.paper.account import Account
-from actors.providers.paper.blotter import NOTHING_TO_REDUCE, Blotter, Output, Settled
+from actors.providers.paper.blotter import NOTHING_TO_REDUCE, Blotter, Output
+from actors.providers.paper.endings import Endings
 from actors.providers.paper.market import QUOTES_LAG, Market
 from actors.providers.paper.matching import Matcher
-from actors.providers.paper.terms import Settings, Terms, is_future
+from actors.providers.paper.terms import Settings, Terms
 from actors.providers.paper.working import Working
 
 
@@ -49,12 +50,11 @@ class Exchange:
         self._matchers: dict[str, Matcher] = {}
         self._known_terms: dict[str, tuple[SymbolDefinition | None, Terms]] = {}
         self._travelling: list[tuple[int, str, int, int, Instruction]] = []  # Arrival, consumer, number, when sent.
-        self._endings: dict[str, int] = {}  # By symbol: no DAY order ends, and it does not expire, before this.
-        self._next_ending = NEVER
+        self._endings = Endings(self._blotter, self._matchers)
         self._order_numbers, self._instruction_numbers = count(1), count()
         for position in self._account.positions.values():
             if position.quantity:
-                self._expect_ending(self._matcher(position.symbol), NEVER)
+                self._endings.expect(self._matcher(position.symbol), NEVER)
 
     @property
     def next_arrival(self) -> int:
@@ -62,7 +62,7 @@ class Exchange:
 
     @property
     def next_ending(self) -> int:
-        return self._next_ending
+        return self._endings.next
 
     @property
     def warnings(self) -> list[str]:
@@ -92,11 +92,11 @@ class Exchange:
     def advance(self, now: int, monotonic: int) -> None:
         travelling = self._travelling
         with localcontext(EXACT):
-            self._end_what_is_due(now)
+            self._endings.end_what_is_due(now)
             while travelling and travelling[0][0] <= monotonic:
                 _, _, _, sent_at, instruction = heappop(travelling)
                 self._obey(instruction, sent_at, now)
-                self._end_what_is_due(now)
+                self._endings.end_what_is_due(now)
 
     def reject(self, order: Order, reason: str, now: int) -> None:
         self._blotter.now = now
@@ -104,8 +104,8 @@ class Exchange:
 
     def on_quote(self, symbol: str, quote: BboQuote, seq: int, now: int) -> None:
         matcher = self._matchers.get(symbol) or self._matcher(symbol)
-        if now >= self._next_ending:
-            self._end_what_is_due(now)
+        if now >= self._endings.next:
+            self._endings.end_what_is_due(now)
         matcher.market.quoted_at = now
         matcher.depth.on_quote(quote, seq, now)
         if matcher.orders:
@@ -113,8 +113,8 @@ class Exchange:
 
     def on_book(self, symbol: str, book: Book, change: BookSnapshot | BookUpdate, seq: int, now: int) -> None:
         matcher = self._matchers.get(symbol) or self._matcher(symbol)
-        if now >= self._next_ending:
-            self._end_what_is_due(now)
+        if now >= self._endings.next:
+            self._endings.end_what_is_due(now)
         matcher.market.quoted_at = now
         matcher.depth.on_book(book, change, seq, now)
         if matcher.orders:
@@ -123,8 +123,8 @@ class Exchange:
     def on_trade(self, symbol: str, trade: Trade, now: int) -> None:
         if trade.sets_prices and not trade.past:
             matcher = self._matchers.get(symbol) or self._matcher(symbol)
-            if now >= self._next_ending:
-                self._end_what_is_due(now)
+            if now >= self._endings.next:
+                self._endings.end_what_is_due(now)
             matcher.market.on_trade(trade, now)
             if (quoted_at := matcher.market.quoted_at) is not None and now - quoted_at > QUOTES_LAG:
                 self._doubt_quotes(matcher, trade.price, now)
@@ -170,7 +170,7 @@ class Exchange:
             return
         if bar.start < market.withdrawn_at:
             self._blotter.warn(f"an order for {matcher.symbol} was cancelled or amended within a bar, and escaped it")
-        if not matcher.orders and bar.end < self._endings.get(matcher.symbol, NEVER):
+        if not matcher.orders and bar.end < self._endings.times.get(matcher.symbol, NEVER):
             market.bar = bar
             return
         blotter = self._blotter
@@ -178,12 +178,12 @@ class Exchange:
             blotter.now, said = now, len(blotter.output)
             if 0 < (latency := self._settings.latency) < bar.end - bar.start and matcher.orders:
                 blotter.warn(f"the latency of {format_duration(latency)} is shorter than a bar, so it is ignored")
-            if self._endings.get(matcher.symbol, NEVER) <= bar.start:
-                self._end(matcher, bar.start)
+            if self._endings.times.get(matcher.symbol, NEVER) <= bar.start:
+                self._endings.end(matcher, bar.start)
             matcher.meet_bar(bar)
             market.bar = bar
-            if self._endings.get(matcher.symbol, NEVER) <= bar.end:
-                self._end(matcher, bar.end)
+            if self._endings.times.get(matcher.symbol, NEVER) <= bar.end:
+                self._endings.end(matcher, bar.end)
             self.goes_first |= len(blotter.output) > said
 
     def _obey(self, instruction: Instruction, sent_at: int, now: int) -> None:
@@ -218,7 +218,7 @@ class Exchange:
             blotter.refuse(working, reason)
             return
         matcher.orders[order.wire_id] = working
-        self._expect_ending(matcher, order.expires_at or NEVER)
+        self._endings.expect(matcher, order.expires_at or NEVER)
         self._lock(matcher, working)
         matcher.enter(working, now)
 
@@ -267,50 +267,6 @@ class Exchange:
     def _lock(self, matcher: Matcher, working: Working) -> None:
         if self._account.is_limited and working.stop is None:
             self._account.lock(working, matcher.market.likely_price(working.order))
-
-    def _expect_ending(self, matcher: Matcher, time: int) -> None:
-        time = min(time, matcher.market.refreshed_hours().expiration)
-        if time < self._endings.get(matcher.symbol, NEVER):
-            self._endings[matcher.symbol] = time
-            self._next_ending = min(self._next_ending, time)
-
-    def _end_what_is_due(self, now: int) -> None:
-        """On bars, an ending waits for the bar that may be under way, which comes within its own length."""
-        self._blotter.now = now
-        if now < self._next_ending:
-            return
-        with localcontext(EXACT):
-            for symbol, time in list(self._endings.items()):
-                if time <= (passed := now - self._matchers[symbol].market.bar_length):
-                    self._end(self._matchers[symbol], passed)
-        due = (
-            time + (self._matchers[each].market.bar_length if time <= now else 0)
-            for each, time in self._endings.items()
-        )
-        self._next_ending = min(due, default=NEVER)
-
-    def _end(self, matcher: Matcher, time: int) -> None:
-        """Ends the DAY orders whose day is over by `time`. If the symbol has expired, it ends all, and settles."""
-        blotter, symbol = self._blotter, matcher.symbol
-        has_expired = time >= matcher.market.refreshed_hours().expiration
-        del self._endings[symbol]
-        for working in list(matcher.orders.values()):
-            if has_expired:
-                blotter.finish(working, OrderState.EXPIRED, f"{symbol} has expired")
-            elif time >= (working.order.expires_at or NEVER):
-                blotter.finish(working, OrderState.EXPIRED, "its day has ended")
-        if not has_expired:
-            days = (each.order.expires_at or NEVER for each in matcher.orders.values())
-            self._expect_ending(matcher, min(days, default=NEVER))
-        elif not self._account.holding(symbol):
-            return
-        elif not is_future(matcher.market.hours.definition):
-            blotter.warn(f"{symbol} has expired, and its position stays open: the paper venue settles only futures")
-        elif (price := matcher.market.settlement_price()) is None:
-            blotter.warn(f"{symbol} has expired, and its position stays open: there is no price to settle it at")
-        else:
-            for position in self._account.settle(symbol, price):
-                blotter.say(Settled(position, price))
 
     def _new(self, order: Order, sent_at: int, now: int) -> Working:
         self._matcher(order.symbol)
