@@ -119,8 +119,8 @@ GUARD_MUTATIONS = {
     ),
     "an order's time-out is monotonic": (
         "orders/tracker.py",
-        "self._schedule(wire_id, monotonic + nanoseconds(pause))",
-        "self._schedule(wire_id, max(now, monotonic) + nanoseconds(pause))",
+        "self._watches.schedule(wire_id, monotonic + pause)",
+        "self._watches.schedule(wire_id, max(now, monotonic) + pause)",
         "ignore a step of the wall clock",
     ),
     "report numbers are reserved": (

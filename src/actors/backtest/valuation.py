@@ -75,13 +75,17 @@ class Valuation:
                 self._on_data(now)
             if held:
                 for update in updates:
-                    if (each := held.get(update.symbol)) and (mark := mark_of(update.symbol)) is not each.mark:
-                        self._move(each, mark, now)
+                    if each := held.get(update.symbol):
+                        mark = mark_of(update.symbol)
+                        if mark is not each.mark and mark is not None:
+                            self._move(each, mark, now)
 
         return on_batch
 
     def book(self, position: Position) -> None:
-        self._change_at(self._clock())
+        if (now := self._clock()) != self._time:
+            self._begin_instant(now)
+        self._has_changed = True
         place, held = (position.provider, position.symbol), self._open[position.provider]
         if before := self._positions.get(place):
             was_open = held.pop(position.symbol, None)
@@ -95,9 +99,8 @@ class Valuation:
             held[position.symbol] = _Open(self.curve(position.currency), exposure, mark)
 
     def finish(self) -> None:
-        self._settle()
-        self._time, self._prices = self._clock(), self._chart_prices()
-        self._settle()
+        self._begin_instant(now := self._clock())
+        self._sample(now, self._chart_prices())
         self._close_day()
         # Definitions can come hours before the first price.
         self.samples = list(dropwhile(lambda each: not (each.prices or each.points), self.samples)) or self.samples
@@ -112,22 +115,25 @@ class Valuation:
             curve = self.curve(currency)
             curve.net = operation(curve.net, pnl.net)
 
-    def _move(self, held: _Open, mark: Decimal | None, now: int) -> None:
-        if mark is not None:
-            self._change_at(now)
-            held.curve.net = EXACT.fma(held.exposure, EXACT.subtract(mark, held.mark), held.curve.net)
-            held.mark = mark
-
-    def _change_at(self, now: int) -> None:
+    def _move(self, held: _Open, mark: Decimal, now: int) -> None:
         if now != self._time:
-            self._settle()
-            self._time = now
-        self._has_changed = True
+            self._begin_instant(now)
+        held.curve.net = EXACT.fma(held.exposure, EXACT.subtract(mark, held.mark), held.curve.net)
+        held.mark, self._has_changed = mark, True
+
+    def _begin_instant(self, now: int) -> None:
+        """Measures the one before."""
+        if self._has_changed:
+            self._has_changed = False
+            for curve in self.curves.values():
+                curve.measure(self._time)
+        if self._prices is not None:
+            self._sample(self._time, self._prices)
+        self._time = now
 
     def _on_data(self, now: int) -> None:
         if now != self._time:
-            self._settle()
-            self._time = now
+            self._begin_instant(now)
         if self._day_ends is None or now > self._day_ends:  # A bar that ends at midnight is of the day before.
             self._close_day()
             self._day = self._day_ends = -(-now // DAY) * DAY
@@ -143,20 +149,14 @@ class Valuation:
             for curve in self.curves.values():
                 curve.closes.append(curve.net)
 
-    def _settle(self) -> None:
-        time = self._time
-        if self._has_changed:
-            self._has_changed = False
-            for curve in self.curves.values():
-                curve.measure(time)
-        if (prices := self._prices) is not None:
-            points = {currency: Point(time, curve.net, curve.peak) for currency, curve in self.curves.items()}
-            if self.samples and self.samples[-1].time == time:
-                self.samples.pop()
-            while len(self.samples) >= MAX_SAMPLES:
-                self._thin()
-            self.samples.append(Sample(time, points, prices))
-            self._prices, self._sample_at = None, (time // self._spacing + 1) * self._spacing
+    def _sample(self, time: int, prices: dict[Place, Decimal]) -> None:
+        points = {currency: Point(time, curve.net, curve.peak) for currency, curve in self.curves.items()}
+        if self.samples and self.samples[-1].time == time:
+            self.samples.pop()
+        while len(self.samples) >= MAX_SAMPLES:
+            self._thin()
+        self.samples.append(Sample(time, points, prices))
+        self._prices, self._sample_at = None, (time // self._spacing + 1) * self._spacing
 
     def _thin(self) -> None:
         self._spacing = max(2 * self._spacing, 1 << ((self._time - self.samples[0].time) // MAX_SAMPLES).bit_length())

@@ -24,7 +24,7 @@ def settle_decimals(
     """Makes the named fields checked Decimals, from text or whole numbers too. Names are separated by spaces."""
     for name, may_be_none, may_be_zero in _rules(signed, unsigned, positive, optional):
         value = getattr(struct, name)
-        if may_be_none if value is None else is_plain(value) and (may_be_zero or value):
+        if (value is None and may_be_none) or (is_plain(value) and (may_be_zero or value)):
             continue
         number = to_decimal(value, name)
         if number <= 0 and not may_be_zero:

@@ -3,7 +3,7 @@
 import attrs
 from msgspec.structs import replace
 
-from actors.model.orders import Order, OrderRequest, OrderType, TimeInForce
+from actors.model.orders import Order, OrderRequest, TimeInForce
 from actors.orders.errors import UnsupportedOrderTypeError
 
 
@@ -44,14 +44,15 @@ def require_gateway(what: str, provider: str, declared: object) -> None:
 def check_capabilities(order: OrderRequest, declared: object) -> None:
     """A venue that declares nothing may not know the new fields, and would place an ordinary order."""
     can = declared if isinstance(declared, Capabilities) else None
-    needs = {
-        "post-only": (order.post_only, can and can.post_only),
-        "reduce-only": (order.reduce_only, can),
-        "Stop": (order.order_type is OrderType.STOP, can and can.stop),
-        "StopLimit": (order.order_type is OrderType.STOP_LIMIT, can and can.stop_limit),
-        "DAY": (order.time_in_force is TimeInForce.DAY, can and can.day),
-    }
-    for name, (is_needed, is_offered) in needs.items():
-        if is_needed and not is_offered:
-            why = "" if can else ": it declares no capabilities"
-            raise UnsupportedOrderTypeError(f"{order.provider} does not take {name} orders{why}")
+    if order.post_only and not (can and can.post_only):
+        lacking = "post-only"
+    elif order.reduce_only and not can:
+        lacking = "reduce-only"
+    elif order.stop_price is not None and not (can and (can.stop if order.price is None else can.stop_limit)):
+        lacking = order.order_type
+    elif order.time_in_force is TimeInForce.DAY and not (can and can.day):
+        lacking = "DAY"
+    else:
+        return
+    why = "" if can else ": it declares no capabilities"
+    raise UnsupportedOrderTypeError(f"{order.provider} does not take {lacking} orders{why}")

@@ -31,7 +31,7 @@ Check = Callable[[Order], str | None]  # Why the order must not leave, if so.
 class Tracker:
     def __init__(self, provider: str, ledger: Ledger, timing: Timing, notify: Notify, *, replaces: bool = True) -> None:
         self._replaces = replaces
-        self._provider, self.ledger, self._timing, self._notify = provider, ledger, timing, notify
+        self._provider, self.ledger, self._notify = provider, ledger, notify
         self._send_within, self._reply_within = nanoseconds(timing.send_within), nanoseconds(timing.reply_within)
         self._visible_within = nanoseconds(timing.visible_within)
         self._poll_every = NEVER if timing.poll_every is None else nanoseconds(timing.poll_every)
@@ -41,7 +41,6 @@ class Tracker:
         self.unconfirmed_bars: set[str] = set()  # and the wire ids that it has yet to say it will not send.
         self._checks: list[Check] = []
         self._watches = Watches()
-        self._schedule = self._watches.schedule
         self._outbox: dict[tuple[Action, str], None] = {}  # A state and not a queue, so it cannot pile up.
         for order in ledger.open_orders(provider):  # From before a restart: each may or may not have left.
             if not order.held and (leg := as_leg(order)):
@@ -64,7 +63,7 @@ class Tracker:
         watch = self._watch(order)
         watch.send_by = self._last_moment(order.send_by, now)
         self._outbox["place", order.wire_id] = None
-        self._schedule(order.wire_id, watch.send_by + 1)
+        self._watches.schedule(order.wire_id, watch.send_by + 1)
         if order.cancel_requested:
             self.cancel(order, now)
 
@@ -73,7 +72,7 @@ class Tracker:
         if order.amendment and (watch := self._watches.get(order.wire_id)) and not order.cancel_requested:
             watch.unanswered, watch.barred, watch.send_by = 0, None, self._last_moment(order.amendment.send_by, now)
             self._outbox["amend", order.wire_id] = None
-            self._schedule(order.wire_id, watch.send_by + 1)
+            self._watches.schedule(order.wire_id, watch.send_by + 1)
 
     def follows(self, wire_id: str) -> bool:
         return wire_id in self._watches
@@ -173,9 +172,9 @@ class Tracker:
         self._outbox = {each: None for each in self._outbox if each[0] not in actions}
         for wire_id in dict.fromkeys(each.order.wire_id for each in taken):
             if watch := self._watches.get(wire_id):
-                pause = self._timing.reply_within * min(2 ** min(watch.unanswered, 10), _LONGEST_PAUSE)
+                pause = self._reply_within * min(2 ** min(watch.unanswered, 10), _LONGEST_PAUSE)
                 watch.unanswered += 1
-                self._schedule(wire_id, monotonic + nanoseconds(pause))
+                self._watches.schedule(wire_id, monotonic + pause)
                 if watch.counts_from == NEVER:
                     watch.counts_from = self._visible_by(watch, monotonic)
         return taken
@@ -186,7 +185,7 @@ class Tracker:
             if (order := self.ledger.leg(wire_id := self._watches.first_due)) is None:
                 self._unwatch(wire_id)  # Given up over an hour ago.
                 continue
-            self._schedule(order.wire_id, NEVER)
+            self._watches.schedule(order.wire_id, NEVER)
             if ("place", order.wire_id) in self._outbox:
                 self._withhold("place", order, self._too_late, now)
                 continue
@@ -227,7 +226,7 @@ class Tracker:
             if order.is_open and not is_in_flight(order):
                 self.unconfirmed_bars.discard(order.wire_id)
                 watch.unanswered = 0
-                self._schedule(order.wire_id, min(monotonic + self._poll_every, NEVER))
+                self._watches.schedule(order.wire_id, min(monotonic + self._poll_every, NEVER))
             elif (
                 self._replaces
                 and order.amendment
@@ -254,7 +253,7 @@ class Tracker:
                 state = OrderState.REJECTED if order.state is OrderState.PENDING else OrderState.EXPIRED
                 self._conclude(order, state, self._absence, now)
             else:
-                self._schedule(order.wire_id, monotonic + self._reply_within)
+                self._watches.schedule(order.wire_id, monotonic + self._reply_within)
 
     def _last_moment(self, send_by: int, now: int) -> int:
         """On the monotonic clock. The wall may have stepped back since `send_by` was stamped."""
