@@ -18,7 +18,7 @@ NOT_FOR_FOLLOWING = """click pygments tomllib actors.instruments.mitch actors.in
 actors.orders.checks actors.orders.journal actors.orders.ledger actors.orders.tracker actors.providers.execution
 actors.providers.files actors.providers.network.orders actors.providers.paper actors.runtime.trading.engine
 actors.providers.venues.binance.orders actors.providers.captures.reader actors.sessions.calendar
-actors.instruments.terms"""
+actors.instruments.terms actors.market.series actors.pipeline.merger"""
 TRADING_BOT = """
 import contextlib, sys, actors, trio
 from actors.instruments import Registry, SymbolDefinition
@@ -41,6 +41,7 @@ async def main():
             bot.subscribe("0x0612345678900000"),
             bot.subscribe("BTC-USDT", bars="1m", history=5),
             bot.submit(symbol="IBM", side="Buy", price=1, quantity=1),
+            bot.subscribe("BTC-USDT", bars="1m"),
             bot.chain("ES"),
         ):
             with contextlib.suppress(actors.ActorsError):

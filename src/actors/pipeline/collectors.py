@@ -1,16 +1,19 @@
 """The bars and order flow that are made from one symbol's trades, or from its recorded bars."""
 
 from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 from msgspec import Struct
 
 from actors.kernel.times import NEVER
-from actors.market.combiner import BarCombiner
 from actors.model.events import EventType
 from actors.model.payloads import Bar, OrderFlow, Trade
 from actors.pipeline.market_context import MarketContext, Routes, TradeCollector
 from actors.pipeline.outlet import Outlet
 from actors.pipeline.routing import Topic
+
+if TYPE_CHECKING:
+    from actors.market.combiner import BarCombiner
 
 DERIVED_TYPES = (EventType.ORDER_FLOW, EventType.BAR)
 
@@ -18,6 +21,7 @@ DERIVED_TYPES = (EventType.ORDER_FLOW, EventType.BAR)
 class _Stream(Struct):
     type: EventType
     collector: TradeCollector
+    combiner: "BarCombiner | None"  # The same, if it takes recorded bars.
     outlets: Sequence[Outlet] = ()
     count: int = 0
 
@@ -57,8 +61,8 @@ class Collectors:
 
     def on_past_bar(self, piece: Bar, ingest_ts: int) -> None:
         for stream in self.streams.values():
-            if type(stream.collector) is BarCombiner:
-                for bar in stream.collector.on_bar(piece):
+            if stream.combiner is not None:
+                for bar in stream.combiner.on_bar(piece):
                     self._send(stream, bar, ingest_ts)
 
     def on_gap(self) -> None:
@@ -83,7 +87,7 @@ class Collectors:
     def finish(self) -> None:
         """The source has ended."""
         for stream in self.streams.values():
-            for bar in stream.collector.finish() if type(stream.collector) is BarCombiner else ():
+            for bar in stream.combiner.finish() if stream.combiner else ():
                 self._around.now = max(self._around.now, bar.end)  # Nothing follows, so time can run on to its end.
                 self._send(stream, bar, bar.end)
         self.finish_unrouted({})
@@ -95,10 +99,12 @@ class Collectors:
                 self._send(stream, made, self._around.now)
 
     def _open(self, topic: Topic) -> _Stream:
+        from actors.market.combiner import BarCombiner
+
         collector = self._around.make_collector(self._symbol, topic)
         if self.interrupted_at is not None:
             collector.on_interrupted(self.interrupted_at, numbered=self._around.trades_are_contiguous)
-        return _Stream(topic.type, collector)
+        return _Stream(topic.type, collector, collector if type(collector) is BarCombiner else None)
 
     def _send(self, stream: _Stream, payload: Bar | OrderFlow, ingest_ts: int) -> None:
         stream.count += 1

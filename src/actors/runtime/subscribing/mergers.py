@@ -1,13 +1,16 @@
 """The merge actors: one for each distinct merged subscription, shared by all who have it."""
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 from actors.kernel.supervisor import Child
-from actors.pipeline.merger import Merger
 from actors.pipeline.outlet import Outlet
 from actors.pipeline.routing import MergeKey
 from actors.runtime.services import Services
 from actors.runtime.subscribing.source import Source
+
+if TYPE_CHECKING:
+    from actors.pipeline.merger import Merger
 
 
 class Mergers:
@@ -27,6 +30,8 @@ class Mergers:
                 self.supervisor.remove(inlet.name)
         for key, consumer_ids in members.items():
             if key not in self.running:
+                from actors.pipeline.merger import Merger
+
                 name = f"merge {'+'.join(key.providers)}:{symbol}:{key.topic.type} #{services.table.version}"
                 name += f" {key.topic.setting}" if key.topic.setting else ""
                 relayed = [provider for provider in key.providers if self._sources[provider].traits.relayed]

@@ -14,8 +14,6 @@ from actors.kernel.errors import ConfigurationError, InputError, OutageError, so
 from actors.kernel.mailbox import Bell, Mailbox
 from actors.kernel.supervisor import Budget, Child, Failure, Restart
 from actors.kernel.times import nanoseconds
-from actors.market.bars import BarBuilder
-from actors.market.combiner import BarCombiner
 from actors.market.flow import FlowWindow
 from actors.model.books import DepthIntegrity, DepthIntegrityKind
 from actors.model.events import EventType
@@ -208,6 +206,9 @@ class Source:
 
     def _make_collector(self, symbol: str, topic: Topic) -> TradeCollector:
         if topic.type is EventType.BAR:
+            from actors.market.bars import BarBuilder
+            from actors.market.combiner import BarCombiner
+
             length, empty_bars = cast(tuple[int, bool], topic.setting)
             on_stray = partial(self._report_stray, symbol, bar_size_name(length))
             find_grid, now = partial(grid_for, symbol, length, self.feed), self._services.clock.now()

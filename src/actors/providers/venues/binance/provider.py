@@ -21,7 +21,6 @@ from actors.providers.network.transport.endpoint import StatusError, with_path
 from actors.providers.network.transport.rest import Response, RestClient
 from actors.providers.venues.binance import frames
 from actors.providers.venues.binance.decoder import SpotDecoder, UsdmDecoder
-from actors.providers.venues.binance.history import binance_history
 
 _DEPTH, _QUOTES = "depth@100ms", "bookTicker"
 _CONTRACT_CHANNELS = {
@@ -118,6 +117,8 @@ class SpotDialect(Dialect):
         return isinstance(error, StatusError) and error.status == 400 and "Invalid symbol" in str(error)
 
     async def history(self, request: BarRequest) -> list[Bar]:
+        from actors.providers.venues.binance.history import binance_history
+
         return await binance_history(request, futures=self.instrument_class is InstrumentClass.PERPETUAL)
 
     async def sample(self, rest: RestClient, streams: Sequence[Stream]) -> object:
