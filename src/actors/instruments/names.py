@@ -26,7 +26,7 @@ _PAIR_VENUES = (
     "kucoin mexc oanda okx phemex poloniex robinhood upbit whitebit"
 )
 _MARKETS = "us tr io pro intx spot margin futures perp swap linear inverse usdm coinm exchange advanced testnet"
-_PAIR_VENUE = re.compile(rf"({'|'.join(_PAIR_VENUES.split())})({'|'.join(_MARKETS.split())}|[-_. ].*)?", re.IGNORECASE)
+_PAIR_VENUE = rf"({'|'.join(_PAIR_VENUES.split())})({'|'.join(_MARKETS.split())}|[-_. ].*)?"
 
 
 def check_name(what: str, name: str) -> None:
@@ -54,7 +54,7 @@ def venue_key(name: str) -> str:
 @lru_cache(maxsize=1024)
 def is_known_pair_venue(name: str) -> bool:
     """Whether `name` is an exchange or broker known by name, or one of its markets, such as `binance-usdm`."""
-    return bool(_PAIR_VENUE.fullmatch(name) or _PAIR_VENUE.fullmatch(venue_key(name)))
+    return any(re.fullmatch(_PAIR_VENUE, each, re.IGNORECASE) for each in (name, venue_key(name)))
 
 
 def split_id(id: str) -> tuple[str, str]:

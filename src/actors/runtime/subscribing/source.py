@@ -39,11 +39,10 @@ from actors.runtime.subscribing.session_clocks import SessionClocks
 
 PROVIDER_BUDGET = Budget(restarts=6, seconds=60)  # For bugs. Outages are not counted.
 _BOOK = EventType.BOOK_UPDATE
-_NAMES_A_RULE = re.compile(
+_NAMES_A_RULE = (
     r"filter|tick|\blot|size|precision|decimal|increment|step|notional|multiple|\bmin|\bmax|price|qty|quantity"
     r"|amount|volume|value|status|closed|halt|suspend|delist|\bmode|cancel.only|trad(ing|able)"
-    r"|instrument|symbol|not active",
-    re.I,
+    r"|instrument|symbol|not active"
 )
 _NOT_MARKET_DATA = {EventType.HEARTBEAT}
 _QUIET = (MarketStatus.CLOSED, MarketStatus.HALTED, MarketStatus.MAINTENANCE)
@@ -172,7 +171,7 @@ class Source:
         """The order passed our checks and broke the venue's, so the listing that we hold may be out of date."""
         said = event.metadata
         is_ours = event.type is TelemetryType.ORDER_REPORTED and said["provider"] == self.name
-        if is_ours and _NAMES_A_RULE.search(said.get("reason") or ""):
+        if is_ours and re.search(_NAMES_A_RULE, said.get("reason") or "", re.IGNORECASE):
             self.provider.refresh_listings()
 
     def _context(self) -> MarketContext:
