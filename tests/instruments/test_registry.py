@@ -1,5 +1,6 @@
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, date, datetime
 from decimal import Decimal
 
 import attrs
@@ -10,10 +11,12 @@ from hypothesis import strategies as st
 from actors.instruments import (
     ContinuousSpec,
     ContractSpec,
+    Defaults,
     InstrumentClass,
     OptionType,
     ProviderSymbol,
     Registry,
+    SymbolDefaults,
     SymbolDefinition,
     SymbolInfo,
     SymbolStatus,
@@ -299,3 +302,21 @@ def test_threads_agree_on_ids():
         sys.setswitchinterval(interval)
     assert all(ids == results[0] for ids in results)
     assert sorted(results[0].values()) == list(range(1, 401))
+
+
+def test_terms_given_in_python_read_as_they_do_in_a_file():
+    terms = ContractSpec(
+        activation=datetime(2025, 1, 9, tzinfo=UTC), expiration="2026-01-09T00:00:00Z", last_trading_date="2026-01-08"
+    )
+    assert (terms.activation, terms.expiration) == (1_736_380_800 * 10**9, 1_767_916_800 * 10**9)
+    assert terms.last_trading_date == date(2026, 1, 8)
+    for doubtful in ("2026-01-09", date(2026, 1, 9), datetime(2026, 1, 9, tzinfo=UTC).replace(tzinfo=None)):
+        with pytest.raises(InputError, match="time"):
+            ContractSpec(expiration=doubtful)
+
+
+def test_rules_given_as_lists_take_their_defaults():
+    specs = TradingSpecs(tick_bands=[TickBand(from_price=1, tick_size=5)], supported_order_types=["limit"])
+    defaults = Defaults(overall=SymbolDefaults(trading_specs=TradingSpecs(lot_size=2)))
+    filled = defaults.apply(SymbolDefinition(raw_symbol="X", venue="V", trading_specs=specs)).trading_specs
+    assert (filled.lot_size, filled.tick_at(Decimal(3)), filled.supported_order_types) == (2, 5, ("Limit",))

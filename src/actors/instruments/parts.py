@@ -4,6 +4,7 @@ In every part, None means "not stated". That is what lets defaults and a provide
 without overwriting anything. Numbers may be given as text or whole numbers, and enums by name.
 """
 
+from collections.abc import Iterable
 from decimal import Decimal
 
 import attrs
@@ -87,12 +88,20 @@ class TickBand:
         require_positive(self, "tick_size")
 
 
+def _bands(bands: Iterable[TickBand] | None) -> tuple[TickBand, ...] | None:
+    return None if bands is None else tuple(bands)
+
+
+def _order_types(kinds: Iterable[str] | None) -> tuple[OrderType, ...] | None:
+    return None if kinds is None else tuple(map(OrderType, kinds))
+
+
 @attrs.frozen(kw_only=True, field_transformer=converting, repr=False)
 class TradingSpecs(Part):
     """What an order must respect. Fees are fractions of the notional; a negative fee is a rebate."""
 
     tick_size: Decimal | None = None
-    tick_bands: tuple[TickBand, ...] | None = None
+    tick_bands: tuple[TickBand, ...] | None = attrs.field(default=None, converter=_bands)
     tick_rule: int | None = None
     lot_size: Decimal | None = None
     min_quantity: Decimal | None = None
@@ -104,7 +113,7 @@ class TradingSpecs(Part):
     high_limit_price: Decimal | None = None
     max_price_variation: Decimal | None = None
     allow_negative_prices: bool | None = None
-    supported_order_types: tuple[OrderType, ...] | None = None
+    supported_order_types: tuple[OrderType, ...] | None = attrs.field(default=None, converter=_order_types)
     shortable: bool | None = None
     check_sessions: bool | None = None
     maker_fee: Decimal | None = None

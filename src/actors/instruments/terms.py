@@ -14,7 +14,12 @@ from actors.instruments.kinds import (
     Settlement,
 )
 from actors.kernel.errors import InputError
-from actors.kernel.times import Timestamp
+from actors.kernel.times import Timestamp, parse_time
+from actors.sessions.wall import parse_optional_date
+
+
+def _time(value: Timestamp | date | str | None) -> Timestamp | None:
+    return parse_time(value) if isinstance(value, date | str) else value
 
 
 @attrs.frozen(kw_only=True, field_transformer=converting)
@@ -31,12 +36,12 @@ class RollRule:
 
 @attrs.frozen(kw_only=True, field_transformer=converting, repr=False)
 class ContractSpec(Part):
-    """The terms of a future or an option."""
+    """The terms of a future or an option. Times and dates may be given as text too."""
 
-    activation: Timestamp | None = None
-    expiration: Timestamp | None = None
-    first_notice_date: date | None = None
-    last_trading_date: date | None = None
+    activation: Timestamp | None = attrs.field(default=None, converter=_time)
+    expiration: Timestamp | None = attrs.field(default=None, converter=_time)
+    first_notice_date: date | None = attrs.field(default=None, converter=parse_optional_date)
+    last_trading_date: date | None = attrs.field(default=None, converter=parse_optional_date)
     maturity_year: int | None = None
     maturity_month: int | None = None
     maturity_day: int | None = None
