@@ -23,6 +23,7 @@ PROTOCOLS |= {"__iter__", "__len__", "__next__"}
 MADE_BY_US = {"Consumer", "Runtime", "Feed", "AsyncioConsumer", "AsyncioRuntime", "BlockingConsumer", "BlockingRuntime"}
 # What our adapters, their base classes and the commands say to each other. docs/api.md leaves these out of the promise.
 INTERNAL_MEMBERS = {
+    "actors.kernel.clock": "can_step move_on_for runnable sleep_until_monotonic stamped_at to_monotonic",
     "actors.providers.": "default_types first_time note_outage recorded_bars",
     "actors.providers.venues.": "address ask busy_symbol dead_man_range dialect errors has_listings intercept_frames "
     "limits raw_symbol real_urls reports_streamed session spell testnet_urls title",
