@@ -2,8 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator, Sequence
-from itertools import compress, groupby
-from operator import attrgetter
+from itertools import compress, pairwise
 from typing import NamedTuple
 
 from actors.cluster.batches import KEYFRAME, Batch, Tallies, encode_batch, encode_keyframe, is_later_notice, tallied
@@ -13,7 +12,6 @@ from actors.model.events import Event, EventType
 
 MAX_BATCH = 500
 _KEYFRAME_EVERY = 4_000  # Events. A book with more levels waits for as many, so keyframes never outweigh the rest.
-_TYPE = attrgetter("type")
 
 
 class Draft(NamedTuple):
@@ -42,16 +40,17 @@ class StreamEncoder:
     def write(self, events: Sequence[Event]) -> list[Draft]:
         """The state is cheapest to settle after the last event, so a keyframe that can wait opens the next write."""
         drafts: list[Draft] = []
-        for batch in _batches(events, min(MAX_BATCH, self._cap)):
+        kinds, size = [event.type for event in events], min(MAX_BATCH, self._cap)
+        for part in _parts(events, size, has_notices=EventType.INTEGRITY in set(kinds)):
             is_due = self._position >= (self._keyframe_by if drafts else self._keyframe_at)
-            drafts.append(self._draft(batch, with_keyframe=is_due))
+            drafts.append(self._draft(events[part], kinds[part], with_keyframe=is_due))
         if self._position >= self._keyframe_at or self._state.has_many_changes:
             self._state.settle()
         return drafts
 
     def keyframe(self) -> Draft:
         """One out of turn, for when Redis may have lost the last."""
-        return self._draft((), with_keyframe=True)
+        return self._draft((), [], with_keyframe=True)
 
     def confirm(self, draft: Draft, entry_id: bytes) -> bytes | None:
         """Gives the id of the entry that the stream should now start with, if that has changed."""
@@ -62,9 +61,9 @@ class StreamEncoder:
             start = self._keyframes.popleft()[1]
         return start
 
-    def _draft(self, events: Sequence[Event], *, with_keyframe: bool) -> Draft:
+    def _draft(self, events: Sequence[Event], kinds: list[EventType], *, with_keyframe: bool) -> Draft:
         fields: tuple[bytes, ...] = (BODY, encode_batch(self._run, self._origin, self._tallies, events))
-        position, state, kinds = self._position, self._state, list(map(_TYPE, events))
+        position, state = self._position, self._state
         if with_keyframe:
             fields += (KEYFRAME, encode_keyframe(state.events()))
             self._keyframe_by = position + self._cap // 4 + 1
@@ -76,9 +75,11 @@ class StreamEncoder:
         return Draft(position, fields, not events)
 
 
-def _batches(events: Sequence[Event], size: int) -> Iterator[Sequence[Event]]:
-    """Notices that an older reader must skip get entries of their own, so that it loses nothing else."""
-    has_notices = EventType.INTEGRITY in map(_TYPE, events)
-    for run in [list(each) for _, each in groupby(events, is_later_notice)] if has_notices else [events]:
-        for start in range(0, len(run), size):
-            yield run[start : start + size]
+def _parts(events: Sequence[Event], size: int, *, has_notices: bool) -> Iterator[slice]:
+    """One for each entry. A notice that an older reader must skip gets its own, so that nothing else is lost."""
+    cuts = [0, len(events)]
+    if has_notices:
+        cuts[1:1] = [cut for index, event in enumerate(events) if is_later_notice(event) for cut in (index, index + 1)]
+    for first, end in pairwise(cuts):
+        for start in range(first, end, size):
+            yield slice(start, min(start + size, end))

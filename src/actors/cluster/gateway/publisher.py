@@ -22,7 +22,7 @@ from actors.runtime.reading import ConsumerOverrunError, Reading
 from actors.runtime.runtime import Runtime
 
 _MAX_WAITING = 5_000  # Events. Beyond them the consumer's mailbox fills, and the usual backpressure follows.
-_BURST = range(100, 1_000)  # Events. With this many waiting, more are likely to follow at once,
+_BURST = range(100, 1_000)  # Events. With this many in hand, more are likely to follow at once,
 _BURST_TURNS = 16  # and get this many turns of the scheduler to do so.
 _REPLAY_PAUSE_SECONDS = 0.005
 _LOOK_BACK = 8  # Entries, for the last batch of an earlier run.
@@ -103,29 +103,32 @@ class Publisher:
             await self._send(redis)
             on_ready()
             while self._waiting or not self._has_ended:
-                await self._gather()
-                await self._draft(redis)
+                await self._gather(redis)
                 await self._send(redis)
                 if not (self._waiting or self._has_ended):
                     await self._arrived.wait()
             nursery.cancel_scope.cancel()
         await self.announcer.finish(redis)
 
-    async def _gather(self) -> None:
-        """A round trip to Redis costs as much as dozens of events, so wait for more where that delays nobody much."""
+    async def _gather(self, redis: Redis) -> None:
+        """A round trip to Redis costs as much as dozens of events, so wait for more where that delays nobody much.
+
+        Each lot is drafted as it comes, while it is still in the processor's cache.
+        """
         if self._runtime.clock.virtual and len(self._waiting) < _BURST.stop:
             await trio.sleep(_REPLAY_PAUSE_SECONDS)  # A replay moves on only while this task is blocked.
+        before = self.published
         for _ in range(_BURST_TURNS):
-            if len(self._waiting) in _BURST:
-                await trio.lowlevel.checkpoint()
+            self._take([])  # So that the runtime's books are as the waiting events leave them.
+            if self._waiting:
+                await self._draft(redis)
+            if self.published - before not in _BURST:
+                return
+            await trio.lowlevel.checkpoint()
 
     async def _draft(self, redis: Redis) -> None:
-        self._take([])  # So that the runtime's books are as these events leave them.
-        while newcomers := sorted(set(map(_SYMBOL, self._waiting)).difference(self._encoders)):
+        while newcomers := sorted(set(by_symbol := _by_symbol(self._waiting)).difference(self._encoders)):
             await self._claim(redis, newcomers)  # Such as the next contract of a continuous symbol.
-        by_symbol: dict[str, list[Event]] = {}
-        for symbol, run in groupby(self._waiting, _SYMBOL):
-            by_symbol.setdefault(symbol, []).extend(run)
         self.published += len(self._waiting)
         self._waiting.clear()
         self._taken.ring()
@@ -163,3 +166,10 @@ class Publisher:
             with suppress(MalformedError):
                 return decode_batch(symbol, fields)
         return None
+
+
+def _by_symbol(events: list[Event]) -> dict[str, list[Event]]:
+    by_symbol: dict[str, list[Event]] = {}
+    for symbol, run in groupby(events, _SYMBOL):
+        by_symbol.setdefault(symbol, []).extend(run)
+    return by_symbol
