@@ -6,6 +6,9 @@ fails on a column that was empty until then. So a column's numbers all have the 
 
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
+from functools import reduce
+from itertools import repeat
+from operator import itemgetter
 from typing import Any
 
 from actors.kernel.times import to_datetime
@@ -29,9 +32,7 @@ _ZERO = Decimal(0)
 
 
 def flat(columns: Sequence[str], rows: Iterable[Row]) -> list[Row]:
-    if not (listed := list(rows)):
-        return []
-    cells = (_column(name, [row[name] for row in listed]) for name in columns)
+    cells = map(_column, columns, zip(*map(itemgetter(*columns), rows), strict=True))
     return [dict(zip(columns, each, strict=True)) for each in zip(*cells, strict=True)]
 
 
@@ -39,15 +40,16 @@ def tidy(number: Decimal) -> Decimal:
     return _evened([number])[0]
 
 
-def _column(name: str, values: list[Any]) -> list[Any]:
+def _column(name: str, values: Sequence[Any]) -> Sequence[Any]:
     if name == "time":
         return list(map(to_datetime, values))
     if name in _OPTIONAL_NUMBERS or type(values[0]) is Decimal:
-        return _evened([value or _ZERO for value in values])
-    return ["" if value is None else value for value in values]
+        return _evened(values if all(values) else [value or _ZERO for value in values])
+    return ["" if value is None else value for value in values] if None in values else values
 
 
-def _evened(numbers: list[Decimal]) -> list[Decimal]:
-    places = max(-int(number.normalize(EXACT).as_tuple().exponent) for number in {_ZERO, *numbers})
+def _evened(numbers: Sequence[Decimal]) -> list[Decimal]:
+    total = reduce(EXACT.add, map(EXACT.normalize, numbers), _ZERO)  # It has as many decimals as its finest term.
+    places = -int(total.as_tuple().exponent)
     step = Decimal(1).scaleb(-(places if places <= _MAX_PLACES else _PLACES_OF_A_QUOTIENT))
-    return [EXACT.quantize(number, step) for number in numbers]
+    return list(map(EXACT.quantize, numbers, repeat(step)))

@@ -8,12 +8,15 @@ from actors.kernel.limits import MAX_DECIMAL_DIGITS, MAX_DECIMAL_EXPONENT
 DecimalLike = Decimal | int | str
 
 _SHORT = min(MAX_DECIMAL_DIGITS, MAX_DECIMAL_EXPONENT)  # Plain digits of this length break neither limit.
+_SHORT_INTEGERS = 10**_SHORT
 
 
 def to_decimal(value: object, name: str = "value") -> Decimal:
     """Reads a finite decimal within the limits. Floats are refused: they have lost digits already."""
     if type(value) is str and len(value) <= _SHORT and value.replace(".", "", 1).isdecimal():
         return Decimal(value)  # Nearly every number from a venue.
+    if type(value) is int and abs(value) < _SHORT_INTEGERS:
+        return Decimal(value)
     if isinstance(value, float):
         raise InputError(f"{name} {value!r} is a float, which is not exact; pass a Decimal or text such as '{value}'")
     if isinstance(value, bool) or not isinstance(value, Decimal | int | str):

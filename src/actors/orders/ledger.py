@@ -7,18 +7,19 @@ from hashlib import blake2b
 from typing import NamedTuple
 
 import attrs
-from msgspec.structs import asdict, replace
+from msgspec import Struct, field
+from msgspec.structs import asdict, astuple, replace
 
 from actors.kernel.times import HOUR
 from actors.model.events import Event, EventType
-from actors.model.orders import EXACT, Order, OrderRequest, OrderState, Side
+from actors.model.orders import EXACT, ExecReport, Order, OrderRequest, OrderState, Side
 from actors.orders import amending
 from actors.orders.amending import Change
 from actors.orders.currencies import currencies_of
 from actors.orders.funding import FundingSchedule
 from actors.orders.holdings import Holding
 from actors.orders.legs import as_leg, exposure, legs_of
-from actors.orders.lifecycle import fees_added, is_news, report_of
+from actors.orders.lifecycle import is_news, report_of
 from actors.orders.messages import VenueReport
 from actors.orders.numbering import Numbers, Reservation, reservations
 from actors.orders.positions import Position
@@ -46,18 +47,17 @@ class Cursor(NamedTuple):
     delivered: int
 
 
-@attrs.define
-class Changes:
+class Changes(Struct):
     """What one transaction writes, and what a restart reads back."""
 
-    orders: dict[str, Order] = attrs.Factory(dict)
-    reports: list[tuple[str, Event]] = attrs.Factory(list)
-    cursors: dict[str, Cursor] = attrs.Factory(dict)
-    positions: dict[tuple[str, str, str], Position] = attrs.Factory(dict)  # By consumer, provider and symbol.
-    notes: dict[str, str] = attrs.Factory(dict)
+    orders: dict[str, Order] = field(default_factory=dict)
+    reports: list[tuple[str, Event]] = field(default_factory=list)
+    cursors: dict[str, Cursor] = field(default_factory=dict)
+    positions: dict[tuple[str, str, str], Position] = field(default_factory=dict)  # By consumer, provider and symbol.
+    notes: dict[str, str] = field(default_factory=dict)
 
     def __bool__(self) -> bool:
-        return bool(self.orders or self.reports or self.cursors or self.positions or self.notes)
+        return any(astuple(self))
 
     def then(self, later: "Changes") -> "Changes":
         return Changes(
@@ -176,7 +176,8 @@ class Ledger:
         after, account = change.order, self.accounts[order.consumer_id]
         report = report_of(order, after, (claim and claim.timestamp) or now, claim.liquidity if claim else None)
         self._store(order, after)  # Only now, since absurd totals raise above.
-        self._book_fills(order, after, now, report.timestamp or now)
+        if report.last_quantity or report.last_fees:
+            self._book_fills(order, after, report, now)
         if change.amended or change.refusal:
             refused, reason = bool(change.refusal), report.reject_reason or change.refusal
             report = replace(report, amended=change.amended, amend_refused=refused, reject_reason=reason)
@@ -235,21 +236,19 @@ class Ledger:
     def open_orders(self, provider: str) -> Iterable[Order]:
         return (order for order in self.orders.values() if order.is_open and order.provider == provider)
 
-    def _book_fills(self, before: Order, after: Order, now: int, filled_at: int) -> None:
-        quantity, fees = EXACT.subtract(after.filled_quantity, before.filled_quantity), fees_added(before, after)
-        if quantity or fees:
-            position = self.position(after.consumer_id, after.provider, after.symbol).after_fees(fees)
-            if quantity:
-                key = after.provider, after.symbol, after.side
-                self.traded[key] = EXACT.add(self.traded.get(key, 0), quantity)
-                value = EXACT.subtract(after.filled_value, before.filled_value)
-                if after.side is Side.SELL:
-                    quantity, value = quantity.copy_negate(), value.copy_negate()
-                position = replace(position.after_fill(quantity, value), traded_at=now)
-                if (funding := self.fundings.get(key[:2])) and filled_at < funding.paid_until:
-                    position = funding.with_late_fill(position, quantity, value)
-                    self.accounts[after.consumer_id].quiet_changes += 1
-            self.book(position)
+    def _book_fills(self, before: Order, after: Order, report: ExecReport, now: int) -> None:
+        position = self.position(after.consumer_id, after.provider, after.symbol).after_fees(report.last_fees)
+        if quantity := report.last_quantity:
+            key = after.provider, after.symbol, after.side
+            self.traded[key] = EXACT.add(self.traded.get(key, 0), quantity)
+            value = EXACT.subtract(after.filled_value, before.filled_value)
+            if after.side is Side.SELL:
+                quantity, value = quantity.copy_negate(), value.copy_negate()
+            position = replace(position.after_fill(quantity, value), traded_at=now)
+            if (funding := self.fundings.get(key[:2])) and (report.timestamp or now) < funding.paid_until:
+                position = funding.with_late_fill(position, quantity, value)
+                self.accounts[after.consumer_id].quiet_changes += 1
+        self.book(position)
 
     def _index_position(self, position: Position) -> None:
         account, place = self.accounts[position.consumer_id], (position.provider, position.symbol)

@@ -11,6 +11,7 @@ if that fills the whole order does a final state change, since nothing was left 
 """
 
 from decimal import Context, Decimal
+from operator import attrgetter
 
 from msgspec.structs import replace
 
@@ -31,6 +32,8 @@ TRANSITIONS: dict[OrderState, tuple[OrderState, ...]] = {
     FILLED: (),
 }
 
+_AMOUNT = attrgetter("amount")
+_ZERO = Decimal(0)
 _AVERAGES = Context(prec=28)  # Our own, so that the caller's decimal settings change no report.
 
 
@@ -79,10 +82,10 @@ def _only_fee(fees: tuple[Fee, ...], charged: Decimal, filled: Decimal) -> tuple
 def fees_added(before: Order, after: Order) -> tuple[Fee, ...]:
     if after.fees == before.fees:
         return ()
-    if not before.fees:
-        return tuple(fee for fee in after.fees if fee.amount)
-    changes = total_fees([*after.fees, *(Fee(fee.amount.copy_negate(), fee.currency) for fee in before.fees)])
-    return tuple(fee for fee in changes if fee.amount)
+    changes = after.fees
+    if before.fees:
+        changes = total_fees([*changes, *(Fee(fee.amount.copy_negate(), fee.currency) for fee in before.fees)])
+    return tuple(filter(_AMOUNT, changes))
 
 
 def report_of(before: Order, after: Order, timestamp: int, liquidity: Liquidity | None = None) -> ExecReport:
@@ -101,8 +104,8 @@ def report_of(before: Order, after: Order, timestamp: int, liquidity: Liquidity 
         timestamp=timestamp,
         reject_reason=after.reject_reason or (after.cancel_reason if after.state is CANCELLED else None),
         trace_id=after.trace_id,
-        last_quantity=added or Decimal(0),
-        last_price=average(EXACT.subtract(after.filled_value, before.filled_value), added),
+        last_quantity=added or _ZERO,
+        last_price=average(EXACT.subtract(after.filled_value, before.filled_value), added) if added else None,
         fee=after.fee,
         fee_currency=after.fee_currency,
         stop_price=after.stop_price,
@@ -117,7 +120,9 @@ def _with_fees(order: Order, claim: VenueReport, filled: Decimal) -> Order:
     fees, charged, covered = order.fees, order.charged_quantity, min(claim.filled_quantity, filled)
     if not (fees or claim.fees):
         return order
-    if claim.fees:
+    if not fees:
+        fees, charged = claim.fees, max(charged, covered)
+    elif claim.fees:
         by_currency = {fee.currency: fee for fee in fees}
         for fee in claim.fees:
             known = by_currency.setdefault(fee.currency, fee)

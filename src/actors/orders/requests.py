@@ -11,6 +11,7 @@ from actors.kernel.errors import InputError, brief, unknown_exactly
 from actors.model.orders import Amendment, Order, OrderRequest, OrderType, Side, TimeInForce
 from actors.orders.errors import InvalidOrderError, NotAmendableError
 
+_FIELDS = frozenset(OrderRequest.__struct_fields__)
 _REQUIRED_FIELDS = ("symbol", "side", "quantity")
 _AMENDABLE = ("price", "quantity", "stop_price")
 _SYNONYMS = {
@@ -93,8 +94,9 @@ def unknown_field(name: str, known: Collection[str]) -> str:
 
 def read_request(fields: dict[str, Any], consumer_id: str) -> OrderRequest:
     """A field that is None counts as left out."""
-    if stray := [name for name in fields if name not in OrderRequest.__struct_fields__]:
-        raise InvalidOrderError(unknown_field(stray[0], OrderFields.__annotations__))
+    if not _FIELDS.issuperset(fields):
+        stray = next(name for name in fields if name not in _FIELDS)
+        raise InvalidOrderError(unknown_field(stray, OrderFields.__annotations__))
     given = {name: value for name, value in fields.items() if value is not None}
     if missing := [name for name in _REQUIRED_FIELDS if name not in given]:
         raise InvalidOrderError(f"an order needs a {' and a '.join(missing)}")

@@ -54,6 +54,8 @@ def fill_row(fill: Fill, settled_in: str | None) -> Row:
 
 def _fee_cells(fees: tuple[Fee, ...], settled_in: str | None) -> Row:
     """A fee in a second currency is rare, and goes as text beside the first."""
-    amount, currency = (fees[0].amount, fees[0].currency or settled_in) if fees else (None, None)
-    others = ", ".join(f"{plain(fee.amount)} {fee.currency or settled_in}" for fee in fees[1:])
-    return {"fee": amount, "fee_currency": currency, "other_fees": others or None}
+    if not fees:
+        return {"fee": None, "fee_currency": None, "other_fees": None}
+    first, *rest = fees
+    others = ", ".join(f"{plain(fee.amount)} {fee.currency or settled_in}" for fee in rest) if rest else None
+    return {"fee": first.amount, "fee_currency": first.currency or settled_in, "other_fees": others}

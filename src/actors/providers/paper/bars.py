@@ -47,6 +47,8 @@ def fills_on(bar: Bar, orders: Iterable[Working]) -> list[BarFill]:
                 at_open.append(fill)
             else:
                 legs.setdefault((working.order.consumer_id, fill.reached > bar.open), []).append(fill)
+    if not legs:
+        return at_open
 
     def gain(fill: BarFill) -> Decimal:
         return bar.close - fill.price if fill.working.order.side is BUY else fill.price - bar.close

@@ -33,7 +33,10 @@ from actors.providers.paper.working import Working
 
 
 class Exchange:
-    """`restored` are the wire ids of orders that an earlier process left open. `wake` is called on new output."""
+    """`restored` are the wire ids of orders that an earlier process left open.
+
+    `wake` is called on new output, unless that `goes_first`: the dispatcher then comes for it.
+    """
 
     def __init__(
         self,
@@ -46,7 +49,7 @@ class Exchange:
         self.goes_first = False  # The output holds a bar's fills, which are reported before that bar.
         self._settings, self._lookup, self._restored = settings, lookup, set(restored)
         self._account = Account(settings.balances, positions, self._terms)
-        self._blotter = Blotter(self._account, wake)
+        self._blotter = Blotter(self._account, lambda: None if self.goes_first else wake())
         self._matchers: dict[str, Matcher] = {}
         self._known_terms: dict[str, tuple[SymbolDefinition | None, Terms]] = {}
         self._travelling: list[tuple[int, str, int, int, Instruction]] = []  # Arrival, consumer, number, when sent.
@@ -176,6 +179,7 @@ class Exchange:
         blotter = self._blotter
         with localcontext(EXACT):
             blotter.now, said = now, len(blotter.output)
+            went_first, self.goes_first = self.goes_first, True
             if 0 < (latency := self._settings.latency) < bar.end - bar.start and matcher.orders:
                 blotter.warn(f"the latency of {format_duration(latency)} is shorter than a bar, so it is ignored")
             if self._endings.times.get(matcher.symbol, NEVER) <= bar.start:
@@ -184,7 +188,7 @@ class Exchange:
             market.bar = bar
             if self._endings.times.get(matcher.symbol, NEVER) <= bar.end:
                 self._endings.end(matcher, bar.end)
-            self.goes_first |= len(blotter.output) > said
+            self.goes_first = went_first or len(blotter.output) > said
 
     def _obey(self, instruction: Instruction, sent_at: int, now: int) -> None:
         blotter, order = self._blotter, instruction.order

@@ -96,7 +96,7 @@ class Market:
             has_prices = self.depth.is_known or (self.quoted_at is None and (self.trade or self.bar))
             if not has_prices and self._settings.has_depth:
                 return f"there is no book or quote for {self.symbol} to fill against"
-        if pause is not None:
+        if pause is not None or (stop is None and not order.post_only):
             return None
         if self.bar and self.bar_length and not self.hours.has_closed_since(self.bar.end - 1, now):
             last: Decimal | None = self.bar.close

@@ -212,7 +212,7 @@ class OrderDispatcher:
 
     def _begin_write(self) -> tuple[Changes, list[_Waiter]]:
         changes, waiters, self._waiters = self._ledger.take_unsaved(), self._waiters, []
-        self._reports.expect(changes.cursors)
+        self._reports.expect(changes.reports)
         return changes, waiters
 
     def _on_failed(self, changes: Changes, waiters: list[_Waiter], error: BaseException) -> None:

@@ -87,19 +87,14 @@ class Portfolio:
             raise LossCapError(f"{why}, and {adds}")
 
     def advance(self, now: int) -> None:
-        ledger = self._ledger
         self._catch_up(now)
-        for key in (stirred := list(ledger.stirred)):
-            self._tend(*key, now)
-            if key[0] in self._loss_caps:
-                self._to_judge[key[0]] = None
-        judged, self._to_judge = self._to_judge, {}
-        for consumer_id in judged:
-            if breach := self._judge(consumer_id, self.positions(consumer_id)):
-                for owner, *place in stirred:
-                    if owner == consumer_id:
-                        self._cancel_risk(ledger.accounts[owner].holdings[place[0], place[1]], breach)
-        ledger.stirred.clear()
+        for consumer_id, provider, symbol in (stirred := list(self._ledger.stirred)):
+            self._tend(consumer_id, provider, symbol, now)
+            if consumer_id in self._loss_caps:
+                self._to_judge[consumer_id] = None
+        if self._to_judge:
+            self._enforce_loss_caps(stirred)
+        self._ledger.stirred.clear()
 
     def save_marks(self) -> None:
         for position in self._all_positions():
@@ -139,6 +134,14 @@ class Portfolio:
         if holding.exits:
             exits = (order for order in holding.exits.values() if not order.cancel_requested)
             self._cancel(beyond(holding.position, exits), "the position no longer covers this reduce-only order")
+
+    def _enforce_loss_caps(self, stirred: list[tuple[str, str, str]]) -> None:
+        judged, self._to_judge = self._to_judge, {}
+        for consumer_id in judged:
+            if breach := self._judge(consumer_id, self.positions(consumer_id)):
+                for owner, provider, symbol in stirred:
+                    if owner == consumer_id:
+                        self._cancel_risk(self._ledger.accounts[owner].holdings[provider, symbol], breach)
 
     def _catch_up(self, now: int) -> None:
         while self.deadline <= now:

@@ -65,13 +65,14 @@ class ReportQueues:
 
     def acknowledge(self, consumer_id: str, number: int) -> None:
         queue = self._queues.get(consumer_id)
-        if queue and self._ledger.accounts[consumer_id].delivered < min(number, queue.read):
-            self._ledger.mark_delivered(consumer_id, min(number, queue.read))
+        if queue and self._ledger.accounts[consumer_id].delivered < (number := min(number, queue.read)):
+            self._ledger.mark_delivered(consumer_id, number)
             if self._journal and self._journal.on_disk:  # In memory, the mark can wait for the next write.
                 self._bell.ring()
 
-    def expect(self, consumer_ids: Iterable[str]) -> None:
-        self._behind.update(dict.fromkeys(consumer_ids))
+    def expect(self, reports: Iterable[tuple[str, Event]]) -> None:
+        for consumer_id, _ in reports:
+            self._behind[consumer_id] = None
 
     def feed(self, *, unsaved_too: bool) -> bool:
         """Gives each queue one piece, and says whether any could take another at once.

@@ -46,6 +46,7 @@ class Trader:
     ) -> None:
         self._consumer_id, self._services, self._control, self._hours = consumer_id, services, control, hours
         self._engine_on_demand, self._reading = engine, reading
+        self._last_answered: Event | None = None  # The one that it had last read at its last order.
         self._asked_while_cancelled: set[str | None] = set()
         if engine.made:  # It takes over the orders that wait under its id, so it must not wait for a first use.
             self._vetting = self._make_vetting()
@@ -104,7 +105,7 @@ class Trader:
         order never takes, and a `reduce_only` order never adds to the position. With `wait_for_open`, an order for a
         closed market waits in the journal, and is checked again at the open.
         """
-        await trio.lowlevel.checkpoint()
+        await self._checkpoint()
         self._require_open()
         if request is not None:
             if fields or not isinstance(request, OrderRequest):
@@ -218,6 +219,15 @@ class Trader:
             self._note(refusal, name, self._trace_id())
             raise refusal
         return known
+
+    async def _checkpoint(self) -> None:
+        """With nothing else to run on a replay, the first order after an event need not yield: reading does that."""
+        clock, event = self._services.clock, self._reading.last
+        is_first, self._last_answered = event is not self._last_answered, event
+        if is_first and clock.can_step and not clock.runnable:
+            await trio.lowlevel.checkpoint_if_cancelled()
+        else:
+            await trio.lowlevel.checkpoint()
 
     async def _look_up(self, provider: object, name: object) -> None:
         """Lets the provider say what an unusual spelling or a contract is, so that a first order is like the next."""

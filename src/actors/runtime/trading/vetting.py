@@ -145,8 +145,10 @@ class Vetting:
         return close_of_day(schedule, self._services.clock.now())
 
     def _check_caps(self, order: OrderRequest, definition: SymbolDefinition | None, holding: Holding) -> None:
-        caps, place, source = self.caps, (order.provider, order.symbol), self.source(order.provider)
+        caps, place = self._caps, (order.provider, order.symbol)
         self._services.spellings.learn(*place)
+        if caps.position is None and caps.order_value is None and caps.loss is None:
+            return
         self.warn_of_caps()
         position_cap = self._cap_keys.cap_for(caps.position, *place, definition)
         needs_account = position_cap is not None or caps.loss is not None
@@ -164,6 +166,7 @@ class Vetting:
                     "subscribe to it first, or define it in a symbols file"
                 )
         if value_cap is not None:
+            source = self.source(order.provider)
             price = source.price(order.symbol, order.side) if source else None  # Some feeds show none as zero.
             checks.check_value(order, value_cap, price or None, definition.multiplier if definition else Decimal(1))
         if position_cap is not None:
