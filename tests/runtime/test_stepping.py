@@ -17,6 +17,7 @@ import actors
 from actors.bridge import open_asyncio_runtime
 from actors.kernel.replay_clock import ReplayClock
 from actors.kernel.simulation import seeded_schedule
+from actors.orders.errors import InvalidOrderError
 from actors.orders.memory_journal import MemoryJournal
 from actors.pipeline.buffer import StreamBuffer
 from actors.pipeline.dispatch import Dispatch
@@ -237,7 +238,26 @@ def test_an_order_on_bars_needs_few_turns_of_the_scheduler(tmp_path, monkeypatch
         return bot.position(SYMBOL), len(steps)
 
     position, count = run("trio", [replay := Replay(path, symbol=SYMBOL), Paper(replay.name)], program)
-    assert (position, count < 300) == (99, True)
+    assert (position, count < 100) == (99, True)
+
+
+def test_a_bot_that_submits_without_reading_still_yields(tmp_path):
+    path = write_bars(tmp_path / "bars.csv", [("", 0, 0, 100)] * 5)
+
+    async def program(runtime):
+        bot = await runtime.consumer("bot")
+        await bot.subscribe(SYMBOL, bars="1m")
+        async for event in bot:
+            if event.type == "Bar":
+                break
+        called = []
+        trio.lowlevel.current_trio_token().run_sync_soon(called.append, None)  # As a socket or a thread would.
+        for _ in range(20):
+            with suppress(InvalidOrderError):
+                await bot.submit(symbol=SYMBOL, side="Buy", quantity=0, order_type="Market")
+        return len(called)
+
+    assert run("trio", [replay := Replay(path, symbol=SYMBOL), Paper(replay.name)], program) == 1
 
 
 @pytest.mark.parametrize("fails_at", [4, 5, 6])  # The writes of the second order, of its ack, and of its fill.

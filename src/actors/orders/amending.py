@@ -8,8 +8,8 @@ The order keeps its old terms until the venue has confirmed the new ones. A furt
 """
 
 from decimal import Decimal
-from typing import NamedTuple
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from actors.kernel.decimals import plain
@@ -20,7 +20,7 @@ from actors.orders.lifecycle import ACK, CANCELLED, FILLED, PARTIAL, PENDING, RE
 from actors.orders.messages import VenueReport
 
 
-class Change(NamedTuple):
+class Change(Struct, frozen=True):
     """An order's successor, and what its bot must hear about an amend."""
 
     order: Order
@@ -118,7 +118,7 @@ def merge(order: Order, claim: VenueReport, now: int) -> Change | None:
         return Change(replace(order, state=FILLED, reject_reason=None) if not order.remaining_qty else order)
     if is_current and not leg.is_open:
         change = _after_last_word(order, leg, now)
-        return change._replace(amended=amended or change.amended)
+        return replace(change, amended=amended or change.amended)
     if not is_current and order.filled_quantity > known.filled_quantity:
         order = _shrink(order, now)
     return Change(_at_rest(order), amended)
@@ -184,7 +184,7 @@ def _after_last_word(order: Order, leg: Order, now: int) -> Change:
         if wanted.quantity > order.filled_quantity:
             return Change(_at_rest(replace(_with(order, sent=None), held=True)))
         if wanted.quantity == order.filled_quantity:
-            return end(_made(_with(order, replacing=False), wanted), FILLED, None, now)._replace(amended=True)
+            return replace(end(_made(_with(order, replacing=False), wanted), FILLED, None, now), amended=True)
         return end(order, CANCELLED, f"{plain(order.filled_quantity)} had filled before the amend", now)
     if leg.state is REJECTED and len(legs_of(order)) > 1:
         has_crossed = leg.reject_reason == WOULD_CROSS and not order.filled_quantity

@@ -101,20 +101,23 @@ def check_listing(order: OrderRequest, definition: SymbolDefinition | None, hold
 
 def check_session(order: OrderRequest, state: SessionState) -> None:
     why = f" ({state.reason})" if state.reason else ""
-    until = f" until {format_time(state.next_change)}" if state.next_change else ""
     match state.status:
         case MarketStatus.CLOSED:
-            raise errors.MarketClosedError(f"the market for {order.symbol} is closed{why}{until}")
+            raise errors.MarketClosedError(f"the market for {order.symbol} is closed{why}{_until(state)}")
         case MarketStatus.HALTED:
             raise errors.MarketHaltedError(f"trading in {order.symbol} is halted{why}")
         case MarketStatus.MAINTENANCE:
-            raise errors.MaintenanceError(f"the market for {order.symbol} is in maintenance{why}{until}")
+            raise errors.MaintenanceError(f"the market for {order.symbol} is in maintenance{why}{_until(state)}")
         case _ if session := state.current_session:
             if not session.allows(order.order_type):
                 raise errors.SessionOrderTypeError(
                     f"{order.order_type} orders for {order.symbol} are not allowed in the {session.name} session; "
                     f"it takes {' and '.join(session.allowed_order_types or ['no'])} orders"
                 )
+
+
+def _until(state: SessionState) -> str:
+    return f" until {format_time(state.next_change)}" if state.next_change else ""
 
 
 def check_value(order: OrderRequest, cap: Decimal, market_price: Decimal | None, multiplier: Decimal) -> None:

@@ -144,7 +144,7 @@ class Journal:
                 for owner, event in changes.reports
             ],
         )
-        cursors = [(owner, *cursor) for owner, cursor in changes.cursors.items()]
+        cursors = [(owner, each.reported, each.delivered) for owner, each in changes.cursors.items()]
         write("INSERT OR REPLACE INTO cursors VALUES (?, ?, ?)", cursors)
         write(
             "INSERT OR REPLACE INTO positions VALUES (?, ?, ?, ?, ?)", [*map(position_row, changes.positions.values())]

@@ -4,7 +4,6 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 from decimal import Decimal
 from hashlib import blake2b
-from typing import NamedTuple
 
 import attrs
 from msgspec import Struct, field
@@ -42,7 +41,7 @@ class Account:
     numbers: Numbers = attrs.Factory(Numbers)
 
 
-class Cursor(NamedTuple):
+class Cursor(Struct, frozen=True):
     reported: int
     delivered: int
 
@@ -89,7 +88,7 @@ class Ledger:
         self._finished: deque[tuple[int, str]] = deque()  # These two are on the monotonic clock.
         self._submitted_at: dict[str, int] = {}
         for consumer_id, cursor in saved.cursors.items():
-            self.accounts[consumer_id] = Account(*cursor, numbers=Numbers(cursor.reported))
+            self.accounts[consumer_id] = Account(cursor.reported, cursor.delivered, numbers=Numbers(cursor.reported))
         for consumer_id, reserved in reservations(saved.notes).items():
             numbers = self.accounts[consumer_id].numbers
             numbers.used = max(numbers.used, reserved.end)
@@ -169,7 +168,7 @@ class Ledger:
     def apply(self, order: Order, claim: VenueReport, now: int) -> Order | None:
         """Merges in a venue's claim about one of the order's legs. Gives the order if that made a report."""
         change = amending.merge(order, claim, now)
-        return change and self.record(order, change, now, claim)
+        return self.record(order, change, now, claim) if change else None
 
     def record(self, order: Order, change: Change, now: int, claim: VenueReport | None = None) -> Order | None:
         """Stores the order's successor, books its fills and fees, and makes a report for the owner if it is news."""

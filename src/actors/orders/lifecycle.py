@@ -50,14 +50,16 @@ def advance(order: Order, claim: VenueReport, now: int) -> Order | None:
         order = replace(order, awaits_prices=True)
     if state is order.state and filled == order.filled_quantity:
         return None if order == known else order
+    value = order.filled_value
     if filled > order.filled_quantity:
         value = claim.filled_value
         if filled < claim.filled_quantity:
             value = _AVERAGES.divide(EXACT.multiply(value, filled), claim.filled_quantity)
-        order = replace(order, filled_quantity=filled, filled_value=value)
     return replace(
         order,
         state=state,
+        filled_quantity=filled,
+        filled_value=value,
         updated_at=now,
         exchange_order_id=order.exchange_order_id or claim.exchange_order_id,
         reject_reason=(order.reject_reason or claim.reason) if state in (REJECTED, EXPIRED) else None,
@@ -140,10 +142,8 @@ def _claimed_state(order: Order, claim: VenueReport, filled: Decimal) -> OrderSt
         return EXPIRED
     if claim.state is REJECTED and filled:
         return PARTIAL
-    if claim.state.is_final and claim.reason == WOULD_CROSS and not filled:
-        return REJECTED
     if claim.state.is_final:
-        return claim.state
+        return REJECTED if claim.reason == WOULD_CROSS and not filled else claim.state
     return PARTIAL if filled else ACK
 
 

@@ -89,6 +89,8 @@ class SessionClocks:
         return self._operator_halts.get(_spelled(provider, symbol)) if self._operator_halts else None
 
     def _venue_halt(self, provider: str, symbol: str) -> str | None:
+        if symbol not in self._halts:
+            return None
         return next((self._halts[symbol][each] for each in self._halting(provider, symbol)), None)
 
     def trading_day(self, provider: str, symbol: str, time: int) -> Hashable:
