@@ -22,7 +22,8 @@ class BookHalf:
     __slots__ = ("_best_text", "_frontier", "_is_bids", "_keys", "_most_sorted", "_spelling", "_zero", "best", "levels")
 
     def __init__(self, *, is_bids: bool) -> None:
-        self.levels: dict[str, LevelText] = {}
+        # A price that is its own key has only its quantity here. A smaller book stays in the processor's cache.
+        self.levels: dict[str, str | LevelText] = {}
         self.best: Level | None = None
         self._is_bids = is_bids
         self._spelling = PriceKeys()
@@ -42,13 +43,16 @@ class BookHalf:
             self._spelling = PriceKeys.for_prices(level[0] for level in changes)
             frontier = self._frontier = HIGHEST if is_bids else LOWEST
         shape = self._spelling.shape
+        entry: str | LevelText
         for level in changes:
             key, quantity = level
+            entry = quantity
             if not (is_known := key in levels) and key.encode().translate(AS_SHAPE) != shape:
-                is_known = (key := self._spelling.key(key)) in levels
+                key, entry = self._spelling.key(key), level
+                is_known = key in levels
             if quantity != zero:
                 if (_TINY < float(quantity) < _HUGE and len(quantity) < MAX_DECIMAL_DIGITS) or to_level(level).quantity:
-                    levels[key] = level
+                    levels[key] = entry
                     if not is_known and (key >= frontier) is is_bids:
                         insort(keys, key)
                     continue
@@ -59,9 +63,11 @@ class BookHalf:
                     del keys[bisect_left(keys, key)]
         if len(keys) > self._most_sorted:  # The price has moved away from the frontier.
             self._keep_sorted(keys, len(keys) // 2)
-            keys = self._keys
-        if not keys or levels[keys[-1 if is_bids else 0]] is not self._best_text:
-            self._note_best()
+        elif not keys:
+            self._sort(1)
+        text = self._text(self._keys[-1 if is_bids else 0]) if levels else None
+        if text != self._best_text:
+            self._best_text, self.best = text, text and Level(Decimal(text[0]), Decimal(text[1]))
 
     def top(self, depth: int | None = None) -> list[LevelText]:
         """Best first."""
@@ -71,15 +77,16 @@ class BookHalf:
             if depth > len(self._keys) < len(self.levels):
                 self._sort(depth)
             keys = self._keys[: -depth - 1 : -1] if self._is_bids else self._keys[:depth]
-        return list(map(self.levels.__getitem__, keys))
+        levels = self.levels
+        return [(key, entry) if isinstance(entry := levels[key], str) else entry for key in keys]
 
     def size_at(self, price: Decimal) -> Decimal | None:
         """None if there is no such level."""
-        level = self.levels.get(self._spelling.key(str(price)))
-        return Decimal(level[1]) if level else None
+        key = self._spelling.key(str(price))
+        return Decimal(self._text(key)[1]) if key in self.levels else None
 
     def worst_price(self) -> Decimal | None:
-        return Decimal(self.levels[(min if self._is_bids else max)(self.levels)][0]) if self.levels else None
+        return Decimal(self._text((min if self._is_bids else max)(self.levels))[0]) if self.levels else None
 
     def cut(self, depth: int) -> list[LevelText]:
         """Removes the levels beyond `depth`, and gives the changes that say so."""
@@ -88,7 +95,9 @@ class BookHalf:
         if len(self._keys) < len(self.levels):
             self._sort(len(self.levels))
         worst = slice(excess) if self._is_bids else slice(None, -excess - 1, -1)
-        removed = [(self.levels.pop(key)[0], "0") for key in self._keys[worst]]
+        removed = [(self._text(key)[0], "0") for key in self._keys[worst]]
+        for key in self._keys[worst]:
+            del self.levels[key]
         del self._keys[worst]
         return removed
 
@@ -98,11 +107,8 @@ class BookHalf:
         gone = [(level[0], "0") for key, level in ours.items() if key not in theirs]
         return gone + [level for key, level in theirs.items() if ours.get(key) != level]
 
-    def _note_best(self) -> None:
-        if not self._keys:
-            self._sort(1)
-        text = self._best_text = self.levels[self._keys[-1 if self._is_bids else 0]] if self._keys else None
-        self.best = text and Level(Decimal(text[0]), Decimal(text[1]))
+    def _text(self, key: str) -> LevelText:
+        return (key, entry) if isinstance(entry := self.levels[key], str) else entry
 
     def _sort(self, needed: int) -> None:
         count = needed + max(_KEPT_SORTED, len(self.levels) // 64)

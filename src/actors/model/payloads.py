@@ -57,9 +57,21 @@ class BboQuote(Struct, frozen=True, gc=False):
     stream_id: str | None = None
 
     def __post_init__(self) -> None:
-        if not (_are_ordinary(self.bid_price, self.bid_size) and _are_ordinary(self.ask_price, self.ask_size)):
-            prices = "bid_price ask_price"
-            settle_decimals(self, signed=prices, unsigned="bid_size ask_size", optional=prices)
+        bid: Any = self.bid_price
+        ask: Any = self.ask_price
+        bid_size, ask_size = self.bid_size, self.ask_size
+        try:  # As `_are_ordinary` for each side, without the calls: most frames are quotes.
+            if (
+                (bid.is_finite() and ask.is_finite() and bid_size.is_finite() and ask_size.is_finite())
+                and not (bid_size.is_signed() or ask_size.is_signed())
+                and (bid.adjusted() in _EXPONENTS and bid_size.adjusted() in _EXPONENTS)
+                and (ask.adjusted() in _EXPONENTS and ask_size.adjusted() in _EXPONENTS)
+            ):
+                return
+        except AttributeError:
+            pass
+        prices = "bid_price ask_price"
+        settle_decimals(self, signed=prices, unsigned="bid_size ask_size", optional=prices)
 
     @property
     def spread(self) -> Decimal | None:
