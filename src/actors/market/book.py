@@ -19,8 +19,6 @@ class BookHalf:
     in order, and the rest are sorted when the top runs short.
     """
 
-    __slots__ = ("_best_text", "_frontier", "_is_bids", "_keys", "_most_sorted", "_spelling", "_zero", "best", "levels")
-
     def __init__(self, *, is_bids: bool) -> None:
         # A price that is its own key has only its quantity here. A smaller book stays in the processor's cache.
         self.levels: dict[str, str | LevelText] = {}
@@ -31,6 +29,8 @@ class BookHalf:
         self._frontier = HIGHEST if is_bids else LOWEST  # The lowest key of those above it.
         self._most_sorted = 0
         self._best_text: LevelText | None = None
+        self._top: list[LevelText] = []
+        self._top_depth: int | None = None  # While `_top` holds.
         self._zero = "0"  # As this venue writes it.
 
     def __len__(self) -> int:
@@ -42,7 +42,7 @@ class BookHalf:
         if not levels:
             self._spelling = PriceKeys.for_prices(level[0] for level in changes)
             frontier = self._frontier = HIGHEST if is_bids else LOWEST
-        shape = self._spelling.shape
+        shape, self._top_depth = self._spelling.shape, None
         entry: str | LevelText
         for level in changes:
             key, quantity = level
@@ -70,15 +70,15 @@ class BookHalf:
             self._best_text, self.best = text, text and Level(Decimal(text[0]), Decimal(text[1]))
 
     def top(self, depth: int | None = None) -> list[LevelText]:
-        """Best first."""
+        """Best first. The list may be shared, since most updates leave one side alone."""
         if depth is None:
-            keys = sorted(self.levels, reverse=self._is_bids)
-        else:
+            return self._texts(sorted(self.levels, reverse=self._is_bids))
+        if depth != self._top_depth:
             if depth > len(self._keys) < len(self.levels):
                 self._sort(depth)
             keys = self._keys[: -depth - 1 : -1] if self._is_bids else self._keys[:depth]
-        levels = self.levels
-        return [(key, entry) if isinstance(entry := levels[key], str) else entry for key in keys]
+            self._top, self._top_depth = self._texts(keys), depth
+        return self._top
 
     def size_at(self, price: Decimal) -> Decimal | None:
         """None if there is no such level."""
@@ -99,6 +99,7 @@ class BookHalf:
         for key in self._keys[worst]:
             del self.levels[key]
         del self._keys[worst]
+        self._top_depth = None
         return removed
 
     def changes_to(self, other: "BookHalf") -> list[LevelText]:
@@ -106,6 +107,10 @@ class BookHalf:
         theirs = {self._spelling.key(level[0]): level for level in other.top()}
         gone = [(level[0], "0") for key, level in ours.items() if key not in theirs]
         return gone + [level for key, level in theirs.items() if ours.get(key) != level]
+
+    def _texts(self, keys: list[str]) -> list[LevelText]:
+        levels = self.levels
+        return [(key, entry) if type(entry := levels[key]) is str else entry for key in keys]  # type: ignore[misc]
 
     def _text(self, key: str) -> LevelText:
         return (key, entry) if isinstance(entry := self.levels[key], str) else entry

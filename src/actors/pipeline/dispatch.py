@@ -112,7 +112,7 @@ class Dispatch:
         self._market(symbol).announce(kind, notice, now)
 
     def top(self, symbol: str) -> BboQuote | None:
-        return self._markets[symbol].top() if symbol in self._markets else None
+        return market.top() if (market := self._markets.get(symbol)) is not None else None
 
     def book_after(self, event: Event) -> Book | None:
         """The book, if this event is still its last change."""

@@ -12,7 +12,6 @@ from actors.market.flow import aggressor
 from actors.market.ladder import ladder
 from actors.model.books import BookSnapshot, BookUpdate, DepthIntegrity, DepthIntegrityKind
 from actors.model.events import EventType, Payload
-from actors.model.levels import Level
 from actors.model.orders import Side
 from actors.model.payloads import BboQuote, Integrity, IntegrityKind, OrderFlow, Statistic, StatisticKind, Trade
 from actors.model.sessions import Session
@@ -55,7 +54,7 @@ class Market:
         self._around = around
         self._ladders: dict[int, Sequence[Outlet]] = {}
         self._assembler: BookAssembler | None = None
-        self._top: tuple[Level | None, Level | None, BboQuote] | None = None  # A backtest asks at every event.
+        self._top: BboQuote | None = None  # Until the book changes. A backtest asks at every event.
 
     @property
     def assembler(self) -> BookAssembler:
@@ -132,13 +131,12 @@ class Market:
 
     def top(self) -> BboQuote | None:
         """From the book if it is live, or else the latest quote."""
-        if not (self._assembler and (book := self._assembler.book)):
+        if self._assembler is None or (book := self._assembler.book) is None:
             return self.quote
-        bid, ask, known = book.bids.best, book.asks.best, self._top
-        if known is None or known[0] is not bid or known[1] is not ask:
+        if self._top is None:
             empty = None, Decimal(0)
-            known = self._top = bid, ask, BboQuote(*(bid or empty), *(ask or empty))
-        return known[2]
+            self._top = BboQuote(*(book.bids.best or empty), *(book.asks.best or empty))
+        return self._top
 
     def on_statistic(self, update: Update, figure: Statistic) -> None:
         """Volume and open interest come once a day, so they are kept for whoever asks later."""
@@ -194,7 +192,7 @@ class Market:
             self._assembler.drop_backlog()
 
     def book_changed(self, payload: BookSnapshot | BookUpdate, seq: int, ingest_ts: int) -> None:
-        kind = _UPDATE if type(payload) is BookUpdate else _SNAPSHOT
+        kind, self._top = _UPDATE if type(payload) is BookUpdate else _SNAPSHOT, None
         if (tap := self._around.tap) is not None and (book := self.assembler.book):
             tap.on_book(self.symbol, book, payload, seq, self._around.now)
         if outlets := self.routes.get(kind):

@@ -69,6 +69,9 @@ class Outlet:
         if self.closed:
             return
         mailbox = self.mailbox
+        if mailbox.is_staging and len(events) + len(mailbox.ready) <= mailbox.capacity:  # Nothing waits before them.
+            mailbox.ready += self._repeats.marked(events)
+            return
         room = 0 if self.overflow.entries or self.isolated else mailbox.capacity - mailbox.queued - len(mailbox.ready)
         if len(events) <= room:
             events = self._repeats.marked(events)

@@ -13,6 +13,7 @@ from actors.model.updates import Update
 from actors.pipeline.freshness import Freshness
 
 _MAX_FUNDINGS = 4  # For each symbol.
+_NO_MID = BboQuote(), Decimal(0)
 _OF_BOOKS = frozenset({BookSnapshot, BookUpdate, DepthChange})
 _OUTAGES = (IntegrityKind.INTERRUPTED, IntegrityKind.REFUSED)
 
@@ -26,7 +27,7 @@ class Prices:
         self.taps: list[Callable[[list[Update]], None]] = []  # Each is told of a batch once its prices are noted.
         self._last: dict[str, Decimal] = {}
         self._marks: dict[str, Decimal] = {}
-        self._mids: dict[str, tuple[Decimal, Decimal, Decimal]] = {}  # The last bid, ask and mid: dividing is slow.
+        self._mids: dict[str, tuple[BboQuote, Decimal]] = {}  # The last top and its mid: dividing is slow.
         self._rates: dict[str, dict[int, Decimal]] = {}
 
     def note(self, updates: list[Update]) -> None:
@@ -73,14 +74,17 @@ class Prices:
 
     def mark(self, symbol: str) -> Decimal | None:
         """The venue's mark price, else the mid, else the last trade or close."""
-        if (price := self._marks.get(symbol)) is not None:
-            return price
+        if symbol in self._marks:
+            return self._marks[symbol]
         if (top := self._top(symbol)) is not None:
+            known, mid = self._mids.get(symbol, _NO_MID)
+            if top is known:
+                return mid
             bid, ask = top.bid_price, top.ask_price
-            if (known := self._mids.get(symbol)) and known[0] == bid and known[1] == ask:
-                return known[2]
             if bid and ask and bid <= ask:  # Some feeds show an empty side as a price of zero.
-                self._mids[symbol] = bid, ask, (mid := EXACT.divide(EXACT.add(bid, ask), 2))
+                if bid != known.bid_price or ask != known.ask_price:
+                    mid = EXACT.divide(EXACT.add(bid, ask), 2)
+                self._mids[symbol] = top, mid
                 return mid
         return self._last.get(symbol)
 
