@@ -54,7 +54,7 @@ class State:
     def settle(self) -> None:
         if self._latest and (self._bids or self._asks):
             book = self._book_after(self._latest) or self._with_changes()
-            bids, asks = (Levels(list(half.levels.values())) for half in (book.bids, book.asks))
+            bids, asks = (Levels(half.unsorted()) for half in (book.bids, book.asks))
             self._start_from(BookSnapshot(bids, asks))
 
     def events(self) -> list[Event]:

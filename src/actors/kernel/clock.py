@@ -20,8 +20,8 @@ from actors.kernel.times import MICROSECOND, MILLISECOND, NEVER, SECOND, nanosec
 
 T = TypeVar("T")
 
-# Takes a source's turn without waking its task, and gives the time of its next. None leaves this turn to the task.
-StandIn = Callable[[], int | None]
+# Told the time, it takes a source's turn without waking its task, and gives that of the next. None declines the turn.
+StandIn = Callable[[int], int | None]
 
 _RECHECK_SECONDS = 10.0  # Nothing tells trio's timers of a step or a suspend, so long waits look at the time again.
 

@@ -14,11 +14,12 @@ T = TypeVar("T")
 class Bell:
     """Wakes one actor. A ring is remembered until the actor next waits, so none is missed."""
 
-    __slots__ = ("_rung", "sleeper")
+    __slots__ = ("_rung", "is_staging", "sleeper")
 
     def __init__(self) -> None:
         self._rung = False
         self.sleeper: Task | None = None
+        self.is_staging = False  # While the actor itself does the sending to its mailboxes, whose channels are empty.
 
     def ring(self) -> None:
         if self.sleeper is None:
@@ -49,14 +50,13 @@ class Mailbox(Generic[T]):
     each sender. Cancelling a send leaves its items in line: nothing is lost or reordered.
     """
 
-    __slots__ = ("_intake", "_line", "_outflow", "_senders", "bell", "capacity", "is_staging", "queued", "ready")
+    __slots__ = ("_intake", "_line", "_outflow", "_senders", "bell", "capacity", "queued", "ready")
 
     def __init__(self, capacity: int, bell: Bell | None = None) -> None:
         require_count("capacity", capacity)
         self.capacity = capacity
         self.bell = bell or Bell()
         self.ready: deque[T] = deque()  # Off the channel for a reader of single items, but still within the bound.
-        self.is_staging = False  # While the reader itself does the sending, into an empty channel.
         self._intake, self._outflow = trio.open_memory_channel[list[T]](capacity)
         self.queued = 0
         self._line: deque[T] = deque()
@@ -78,7 +78,7 @@ class Mailbox(Generic[T]):
         if self._line or len(batch) > self.capacity - self.queued - len(self.ready):
             self._line.extend(batch)
             self._admit()
-        elif self.is_staging:
+        elif self.bell.is_staging:
             self.ready += batch
         elif batch:
             self._enqueue(batch)

@@ -128,7 +128,7 @@ class ReplayClock(Clock):
             self._drivers -= 1
             work()
 
-        self._set(self._now, _TURN, _Timer(fire, lambda: None), drives=True)
+        self._set(self._now, _TURN, _Timer(fire, lambda now: None), drives=True)
         return True
 
     def waiting(self) -> AbstractContextManager[None]:
@@ -210,11 +210,10 @@ class ReplayClock(Clock):
         if deadline > self._now:
             self._now = deadline
         if timer.stand_in is not None:
-            number = next(
-                self._order
-            )  # So that the rest of this instant's rows go before the turns that these ask for.
+            # Drawn first, so that the rest of this instant's rows go before the turns that these ask for.
+            number = next(self._order)
             try:
-                if (following := timer.stand_in()) is not None:
+                if (following := timer.stand_in(self._now)) is not None:
                     timer.entry = (following, rank, name, number, timer)
                     insort(self._timers, timer.entry)
                     return True

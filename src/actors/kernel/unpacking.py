@@ -78,6 +78,7 @@ class DataFile:
         with ExitStack() as stack:
             file = stack.enter_context(open(self.location, "rb"))
             packing, size = _packing(file.peek(8)), 0
+            damage = _damage(packing)
             try:
                 stream = stack.enter_context(self._unpacker(packing, file))
                 while chunk := stream.read1(_CHUNK_BYTES):
@@ -89,7 +90,7 @@ class DataFile:
                     yield chunk, file.tell()
             except EOFError:
                 raise DamagedError(f"the file is cut off: its {packing.split('.')[-1]} stream ends early") from None
-            except _damage(packing) as error:
+            except damage as error:
                 raise DamagedError(f"the file is damaged: {error}") from None
 
     def texts(self, encoding: str | None = None) -> Iterator[tuple[str, int]]:

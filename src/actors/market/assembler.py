@@ -26,6 +26,7 @@ from actors.model.updates import BookRules, Renumbered, Update, first_number
 
 MAX_BACKLOG = 2_000
 ASK_AGAIN_AFTER = 10 * SECOND
+_UNANSWERED_BACKLOG = 16  # For a refresh that has twice been asked for in vain, as in a replay. Memory costs time.
 _FULL = BookUpdateType.FULL
 
 
@@ -61,6 +62,7 @@ class BookAssembler:
         self._unapplied = 0  # How many at the backlog's end no consumer has had.
         self._discarded = 0  # The number of the last delta that was not applied.
         self._asked_at = -NEVER
+        self._unanswered = 0  # Requests since the last snapshot.
         self._locked = False
         self._refresh: Update | None = None
         self._warning_prices: tuple[Decimal | None, Decimal | None] = (None, None)
@@ -129,6 +131,8 @@ class BookAssembler:
         self.seq, self.venue_time, self.ingest_ts = seq, delta.timestamp, update.ingest_ts
         if self.contiguous and (self._refresh or self._asked_at > -NEVER):
             self._backlog.append(update)
+            if self._unanswered > 2 and len(self._backlog) > _UNANSWERED_BACKLOG:
+                self._backlog.popleft()
             if self._refresh and (self._refresh.seq or 0) <= seq:
                 book, bids, asks = self._swap_in_refresh(book, self._refresh, bids, asks)
         bid, ask = book.bids.best, book.asks.best
@@ -161,7 +165,7 @@ class BookAssembler:
                 self.offer(refresh, now)
 
     def _on_snapshot(self, update: Update, payload: BookSnapshot | BookUpdate, now: int) -> None:
-        rules = update.rules or self.rules
+        rules, self._unanswered = update.rules or self.rules, 0
         if self._locked:
             self.listener.updates_unused(1)
             return
@@ -233,7 +237,7 @@ class BookAssembler:
 
     def _ask(self, now: int, *, again: bool = False) -> None:
         if not self._locked and (again or not 0 <= now - self._asked_at < ASK_AGAIN_AFTER):  # The wall may step back.
-            self._asked_at = now
+            self._asked_at, self._unanswered = now, self._unanswered + 1
             if self.book is not None and self._refresh is None:
                 self._backlog.clear()  # The snapshot will be newer than these.
             self.listener.snapshot_needed(refresh=self.book is not None)

@@ -1,7 +1,7 @@
 """A price-keyed order book. Levels stay as the venue's text, and so do their keys: reading a number costs too much."""
 
 from bisect import bisect_left, insort
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
 from actors.kernel.limits import MAX_DECIMAL_DIGITS, MAX_DECIMAL_EXPONENT
@@ -80,6 +80,9 @@ class BookHalf:
             self._top, self._top_depth = self._texts(keys), depth
         return self._top
 
+    def unsorted(self) -> list[LevelText]:
+        return self._texts(self.levels)
+
     def size_at(self, price: Decimal) -> Decimal | None:
         """None if there is no such level."""
         key = self._spelling.key(str(price))
@@ -108,7 +111,7 @@ class BookHalf:
         gone = [(level[0], "0") for key, level in ours.items() if key not in theirs]
         return gone + [level for key, level in theirs.items() if ours.get(key) != level]
 
-    def _texts(self, keys: list[str]) -> list[LevelText]:
+    def _texts(self, keys: Iterable[str]) -> list[LevelText]:
         levels = self.levels
         return [(key, entry) if type(entry := levels[key]) is str else entry for key in keys]  # type: ignore[misc]
 

@@ -10,12 +10,11 @@ import trio
 from actors.kernel.clock import Clock
 from actors.kernel.mailbox import Mailbox
 from actors.model.books import DepthIntegrity
-from actors.model.events import Event
 from actors.model.payloads import Heartbeat, Integrity
 from actors.model.sessions import Session
 from actors.model.updates import Renumbered, Update
 from actors.pipeline.dispatch import Dispatch
-from actors.pipeline.outlet import Outlet, Sender
+from actors.pipeline.outlet import Sender
 from actors.pipeline.prices import Prices
 from actors.pipeline.tap import Tap
 
@@ -34,7 +33,7 @@ class Dispatcher:
         self.newest: Update | None = None  # For status reports.
         self.prices: Prices | None = None
         self._commands = Mailbox[tuple[Command, bool, trio.Event]](_COMMAND_CAPACITY, inbox.bell)
-        self._dispatch = dispatch
+        self._dispatch, self._outbox = dispatch, dispatch.around.outbox
         self._clock = clock
         self._sender = Sender(inbox.bell)
         self._tap_waits = False  # These two are what a turn that was taken for the actor has left to it.
@@ -115,7 +114,7 @@ class Dispatcher:
     def _finish_turn(self, now: int) -> None:
         if now >= self._dispatch.deadline and not self.inbox.queued:
             self._dispatch.expire(now)
-        self._send(now)
+        self._sender.send_all(self._outbox, now)
 
     def _serve_commands(self, now: int) -> None:
         for command, after_data, done in self._commands.take():
@@ -123,19 +122,8 @@ class Dispatcher:
                 self._process(updates, now)
             command(self._dispatch, now)
             done.set()
-        self._send(now)
-
-    def _send(self, now: int) -> None:
-        outbox = self._dispatch.around.outbox
-        for outlet, events in outbox.items() if len(outbox) < 2 else sorted(outbox.items(), key=_is_for_an_actor):
-            self._sender.send(outlet, events, now)
-        outbox.clear()
+        self._sender.send_all(self._outbox, now)
 
 
 def _is_the_venues(update: Update) -> bool:
     return type(update.payload) not in _OUR_OWN
-
-
-def _is_for_an_actor(sending: tuple[Outlet, list[Event]]) -> bool:
-    """A merge window may answer at once, and its event must follow those that it was made of."""
-    return sending[0].stand_in is not None

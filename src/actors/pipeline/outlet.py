@@ -69,7 +69,7 @@ class Outlet:
         if self.closed:
             return
         mailbox = self.mailbox
-        if mailbox.is_staging and len(events) + len(mailbox.ready) <= mailbox.capacity:  # Nothing waits before them.
+        if mailbox.bell.is_staging and len(events) + len(mailbox.ready) <= mailbox.capacity:  # Nothing is ahead.
             mailbox.ready += self._repeats.marked(events)
             return
         room = 0 if self.overflow.entries or self.isolated else mailbox.capacity - mailbox.queued - len(mailbox.ready)
@@ -186,6 +186,15 @@ class Sender:
         outlet.offer(events, now)
         if outlet._blocked_since is not None:
             self.blocking[outlet] = None
+
+    def send_all(self, outbox: dict[Outlet, list[Event]], now: int) -> None:
+        """Empties the outbox. A merge window may answer at once, so it comes after those who get its fragments."""
+        if len(outbox) == 1:
+            outlet, events = outbox.popitem()
+            self.send(outlet, events, now)
+        elif outbox:
+            for outlet in sorted(outbox, key=lambda outlet: outlet.stand_in is not None):
+                self.send(outlet, outbox.pop(outlet), now)
 
     def held_until(self, now: int) -> int | None:
         """None if the actor may take more input. Otherwise, when to ask again if its bell has not rung."""

@@ -19,6 +19,7 @@ class Turns:
         self, updates: Iterable[Update], clock: Clock, intake: Intake, may_run_ahead: Callable[[], bool] | None
     ) -> None:
         self._unread, self._clock, self._intake, self._may_run_ahead = iter(updates), clock, intake, may_run_ahead
+        self._dispatcher = intake.dispatcher
         self._waiting: deque[Update] = deque()
         self._error: Exception | None = None
 
@@ -33,15 +34,15 @@ class Turns:
         if self._error:
             raise self._error
 
-    def _stand_in(self) -> int | None:
+    def _stand_in(self, now: int) -> int | None:
         """It declines a turn that could make the source wait, and the last, which ends the source."""
-        if not self._intake.dispatcher.is_idle:
+        if not self._dispatcher.is_idle:
             return None
-        now, waiting, turn = self._clock.now(), self._waiting, self._take()
-        taken = self._intake.hand_over(turn, now, now, True) if waiting else 0
+        turn = self._take()
+        taken = self._intake.hand_over(turn, now, now, True) if self._waiting else 0
         if taken < len(turn):
-            waiting.extendleft(reversed(turn[taken:]))
-        return waiting[0].ingest_ts if taken else None
+            self._waiting.extendleft(reversed(turn[taken:]))
+        return self._waiting[0].ingest_ts if taken else None
 
     def _take(self) -> list[Update]:
         """Leaves one waiting, unless this turn is the last."""

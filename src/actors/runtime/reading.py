@@ -92,11 +92,11 @@ class Reading:
         """With nothing `ready` and no report waiting, has a replay make the next event here and now, if it can."""
         outlet = self.outlet
         mailbox = outlet.mailbox
-        needs_refill = outlet.overflow.entries or outlet.isolated or outlet.stalled
-        if not (mailbox.queued or needs_refill or self._ended or self._doubt):
-            mailbox.is_staging = self.report_queue.is_staging = True
-            self._clock.move_on_for(self.reader, mailbox.ready, self.report_queue.ready)
-            mailbox.is_staging = self.report_queue.is_staging = False
+        if mailbox.queued or outlet.overflow.entries or outlet.isolated or outlet.stalled or self._ended or self._doubt:
+            return
+        mailbox.bell.is_staging = True
+        self._clock.move_on_for(self.reader, mailbox.ready, self.report_queue.ready)
+        mailbox.bell.is_staging = False
 
     def loop(self) -> "Loop":
         return _SteppingLoop(self, self._clock) if self._clock.can_step else Loop(self)
