@@ -66,8 +66,7 @@ class Dispatch:
             if around.names_origins and payload.stream_id is None:
                 # In place, since nobody has seen the payload yet and a copy would cost more than routing it.
                 force_setattr(payload, "stream_id", market.stream_ids[kind])
-                if market.venue and not payload.venue:
-                    force_setattr(payload, "venue", market.venue)
+                force_setattr(payload, "venue", payload.venue or market.venue)
             if outlets := market.routes.get(kind):
                 seq = update.seq or 0
                 event = Event(around.provider, symbol, kind, payload, seq, ingest_ts, now, around.routing_version)

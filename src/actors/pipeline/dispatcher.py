@@ -36,6 +36,7 @@ class Dispatcher:
         self._dispatch, self._outbox = dispatch, dispatch.around.outbox
         self._clock = clock
         self._sender = Sender(inbox.bell)
+        self._bell, self._blocking = inbox.bell, self._sender.blocking
         self._tap_waits = False  # These two are what a turn that was taken for the actor has left to it.
         self._failure: BaseException | None = None
 
@@ -43,9 +44,9 @@ class Dispatcher:
         """Call it before anything runs."""
         self._dispatch.around.tap = tap
 
-    def keep_prices(self, on_batch: Callable[[list[str]], None]) -> Prices:
+    def keep_prices(self, on_funding: Callable[[str], None]) -> Prices:
         """Call it before anything runs."""
-        self.prices = Prices(self.top, on_batch)
+        self.prices = Prices(self.top, on_funding)
         return self.prices
 
     def ask(self, command: Command, *, after_data: bool = False) -> trio.Event:
@@ -59,7 +60,7 @@ class Dispatcher:
 
     @property
     def is_idle(self) -> bool:
-        return self.inbox.bell.sleeper is not None and not self._sender.blocking
+        return self._bell.sleeper is not None and not self._blocking
 
     def take_turn(self, updates: list[Update], now: int) -> None:
         """Does in the caller's task what the actor would, which must be idle. The actor is woken for any wait."""
@@ -71,7 +72,7 @@ class Dispatcher:
                 self._tap_waits = True
             else:
                 self._finish_turn(now)
-                if dispatch.deadline == deadline and not self._sender.blocking:
+                if dispatch.deadline == deadline and not self._blocking:
                     return
         except BaseException as error:  # Raised in the provider's task, it would only have that restarted.
             self._failure = error
@@ -103,8 +104,8 @@ class Dispatcher:
                 self._finish_turn(self._clock.now())
 
     def _process(self, updates: list[Update], now: int) -> None:
-        if type(updates[-1].payload) not in _OUR_OWN:
-            self.newest = updates[-1]
+        if type((last := updates[-1]).payload) not in _OUR_OWN:
+            self.newest = last
         else:
             self.newest = next(filter(_is_the_venues, reversed(updates)), self.newest)
         self._dispatch.process(updates, now)

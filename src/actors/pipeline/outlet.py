@@ -12,7 +12,7 @@ from actors.model.telemetry import TelemetryType
 from actors.pipeline.folding import fragments
 from actors.pipeline.notices import NoticeNumbers
 from actors.pipeline.overflow import Overflow
-from actors.pipeline.repeats import Repeats
+from actors.pipeline.repeats import ORDERED, Repeats
 from actors.pipeline.telemetry import Telemetry
 
 MAX_KEPT_WHILE_ISOLATED = 10_000
@@ -65,19 +65,21 @@ class Outlet:
             return NEVER
         return self._blocked_since + self.max_stall - self.stalled
 
-    def offer(self, events: list[Event], now: int) -> None:
+    def offer(self, events: list[Event], now: int) -> bool:
+        """False if the outlet now `blocks`."""
         if self.closed:
-            return
+            return True
         mailbox = self.mailbox
-        if mailbox.bell.is_staging and len(events) + len(mailbox.ready) <= mailbox.capacity:  # Nothing is ahead.
-            mailbox.ready += self._repeats.marked(events)
-            return
+        if mailbox.bell.is_staging and len(events) == 1 and not mailbox.ready:  # As in most steps of a replay.
+            event = events[0]
+            mailbox.ready.append(event if event.type in ORDERED else self._repeats.mark(event))
+            return True
         room = 0 if self.overflow.entries or self.isolated else mailbox.capacity - mailbox.queued - len(mailbox.ready)
         if len(events) <= room:
             events = self._repeats.marked(events)
             if self.stand_in is None or not self.stand_in(events, now):
                 mailbox.put(events)
-            return
+            return self._blocked_since is None
         self.mailbox.put(self._repeats.marked(events[:room]))
         for event in events[room:]:
             self._hold(event)
@@ -88,6 +90,7 @@ class Outlet:
             self._blocked_since = self.telemetry.clock.stamped_at(now)
             self._report(TelemetryType.BACKPRESSURE_TRIGGERED, events[-1], capacity=self.mailbox.capacity)
             self.on_block()
+        return self._blocked_since is None
 
     def ring_when_clear(self, sender: Bell) -> None:
         self._senders[sender] = None
@@ -183,15 +186,15 @@ class Sender:
         self.blocking: dict[Outlet, None] = {}
 
     def send(self, outlet: Outlet, events: list[Event], now: int) -> None:
-        outlet.offer(events, now)
-        if outlet._blocked_since is not None:
+        if not outlet.offer(events, now):
             self.blocking[outlet] = None
 
     def send_all(self, outbox: dict[Outlet, list[Event]], now: int) -> None:
         """Empties the outbox. A merge window may answer at once, so it comes after those who get its fragments."""
         if len(outbox) == 1:
             outlet, events = outbox.popitem()
-            self.send(outlet, events, now)
+            if not outlet.offer(events, now):
+                self.blocking[outlet] = None
         elif outbox:
             for outlet in sorted(outbox, key=lambda outlet: outlet.stand_in is not None):
                 self.send(outlet, outbox.pop(outlet), now)

@@ -19,11 +19,13 @@ _OUTAGES = (IntegrityKind.INTERRUPTED, IntegrityKind.REFUSED)
 
 
 class Prices:
-    """Kept only beside a venue. After each batch, `on_batch` gets the symbols for which it held a funding rate."""
+    """Kept only beside a venue. `on_funding` gets each symbol that has a new funding rate."""
 
-    def __init__(self, top: Callable[[str], BboQuote | None], on_batch: Callable[[list[str]], None]) -> None:
-        self._top, self._on_batch = top, on_batch
+    def __init__(self, top: Callable[[str], BboQuote | None], on_funding: Callable[[str], None]) -> None:
+        self._top, self._on_funding = top, on_funding
         self.freshness = Freshness()
+        self._fresh, self._frozen = self.freshness.kinds, self.freshness.frozen
+        self._funded: list[str] = []  # In this batch.
         self.taps: list[Callable[[list[Update]], None]] = []  # Each is told of a batch once its prices are noted.
         self._last: dict[str, Decimal] = {}
         self._marks: dict[str, Decimal] = {}
@@ -32,7 +34,7 @@ class Prices:
 
     def note(self, updates: list[Update]) -> None:
         """Call it after the batch has been dispatched."""
-        fresh, funded = self.freshness.kinds, []
+        fresh = self._fresh
         for update in updates:
             payload = update.payload
             if type(payload) is BboQuote:
@@ -46,14 +48,12 @@ class Prices:
                 self._last[update.symbol], fresh[update.symbol]["last"] = payload.close, True
             elif type(payload) in _OF_BOOKS:
                 fresh[update.symbol]["book"] = True
-            elif type(payload) is Funding:
-                self._note_funding(update.symbol, payload)
-                funded.append(update.symbol)
             else:
                 self._note_other(update.symbol, payload)
-        while self.freshness.frozen:
-            self.freshness.doubt(self.freshness.frozen.pop())
-        self._on_batch(funded)
+        while self._frozen:
+            self.freshness.doubt(self._frozen.pop())
+        while self._funded:
+            self._on_funding(self._funded.pop(0))
         for tap in self.taps:
             tap(updates)
 
@@ -117,12 +117,15 @@ class Prices:
         rates[funding.due] = funding.rate
         if len(rates) > _MAX_FUNDINGS:
             del rates[min(rates)]
+        self._funded.append(symbol)
 
     def _note_other(self, symbol: str, payload: object) -> None:
         if type(payload) is Ticker and payload.last_price:  # It is zero for a pair that has not traded.
             self._last[symbol], self.freshness.kinds[symbol]["last"] = payload.last_price, True
         elif type(payload) is MarkPrice:
             self._marks[symbol], self.freshness.kinds[symbol]["mark"] = payload.mark_price, True
+        elif type(payload) is Funding:
+            self._note_funding(symbol, payload)
         elif type(payload) is DepthIntegrity or (type(payload) is Integrity and payload.kind in _OUTAGES):
             self.freshness.doubt(symbol)
         elif type(payload) is Heartbeat and payload.status is not ConnectionStatus.CONNECTED:

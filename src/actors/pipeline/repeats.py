@@ -16,7 +16,7 @@ _INSTANTS_KEPT = 8
 _MAX_NUMBERS_AT_ONE_INSTANT = 50_000
 _MAX_STREAMS = 100_000
 # The ordering stage lets no number of these through twice, and they are nearly all of the traffic.
-_ORDERED = frozenset({EventType.TRADE, EventType.BBO_QUOTE, EventType.BOOK_UPDATE})
+ORDERED = frozenset({EventType.TRADE, EventType.BBO_QUOTE, EventType.BOOK_UPDATE})
 _TYPE = attrgetter("type")
 
 
@@ -32,12 +32,12 @@ class Repeats:
     def marked(self, events: list[Event]) -> list[Event]:
         """The same events, with `repeat` set on each whose id has been given before."""
         if len(events) == 1:
-            return events if events[0].type in _ORDERED else [self._marked(events[0])]
-        if _ORDERED.issuperset(map(_TYPE, events)):
+            return events if events[0].type in ORDERED else [self.mark(events[0])]
+        if ORDERED.issuperset(map(_TYPE, events)):
             return events
-        return [event if event.type in _ORDERED else self._marked(event) for event in events]
+        return [event if event.type in ORDERED else self.mark(event) for event in events]
 
-    def _marked(self, event: Event) -> Event:
+    def mark(self, event: Event) -> Event:
         key, time, number = (event.provider, event.symbol, event.type), event.ingest_ts, event.seq_provider
         if (stream := self._streams.get(key)) is None:
             if len(self._streams) >= _MAX_STREAMS:

@@ -156,7 +156,7 @@ class CapturePlayback:
             self.bytes_read = bytes_read
             updates: list[Update] = []
             for number, row in enumerate(rows, first_line):
-                if row.capture is not None or not 0 <= row.ts < NEVER or row.provider not in known:
+                if row.capture is not None or row.ts < 0 or row.ts >= NEVER or row.provider not in known:
                     yield updates
                     updates = []
                     with naming(f"{self.path}: line {number}"):

@@ -11,6 +11,7 @@ from actors.kernel.supervisor import Failure
 from actors.kernel.times import NEVER, SECOND
 from actors.model.control import ControlMessage, Subscribe, Unsubscribe
 from actors.model.events import EventType
+from actors.model.updates import Update
 from actors.pipeline.outlet import Outlet
 from actors.pipeline.prices import Prices
 from actors.runtime.services import Services
@@ -46,10 +47,15 @@ class Marks:
     def funding_rates(self, provider: str, symbol: str) -> Mapping[int, Decimal]:
         return prices.funding_rates(symbol) if (prices := self._prices.get(provider)) else {}
 
-    def listen(self, on_data: Callable[[str, list[str]], None]) -> None:
-        """Has `on_data` called after each batch, with the provider and the symbols that have a new funding rate."""
+    def listen(self, on_funding: Callable[[str, str], None]) -> None:
+        """Has the prices kept, and `on_funding` told the provider and symbol of each new funding rate."""
         for name, source in self._sources.items():
-            self._prices[name] = source.dispatcher.keep_prices(partial(on_data, name))
+            self._prices[name] = source.dispatcher.keep_prices(partial(on_funding, name))
+
+    def after_each_batch(self, on_data: Callable[[str, list[Update]], None]) -> None:
+        """It is told the provider too. Call `listen` first."""
+        for name, prices in self._prices.items():
+            prices.taps.append(partial(on_data, name))
 
     def watch(self, place: Place, *, wanted: bool = True) -> None:
         if place[0] in self._sources and wanted != (place in self._watched):

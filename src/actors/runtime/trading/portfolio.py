@@ -45,6 +45,7 @@ class Portfolio:
         self._warned: set[tuple[str, str]] = set()
         self._followed: set[Place] = set()
         self._saved_at = 0
+        self._is_started = self._follows_data = False
         self._fundings = ledger.fundings
         self._breaches: dict[str, Breach] = {}
         for name, text in ledger.notes.items():
@@ -56,7 +57,9 @@ class Portfolio:
 
     def start(self) -> None:
         """Days that ended and payments that fell due while the runtime was down come before any new fill."""
-        self._marks.listen(self._on_data)
+        self._marks.listen(self._on_funding)
+        self._is_started = True
+        self._follow_data()
         self._catch_up(self._services.clock.now())
         self._bell.ring()
 
@@ -65,6 +68,7 @@ class Portfolio:
             self._loss_caps.pop(consumer_id, None)
         else:
             self._loss_caps[consumer_id] = cap
+            self._follow_data()
             self._ledger.stirred.update({(consumer_id, *place): None for place in self._holdings(consumer_id)})
             self._bell.ring()
 
@@ -101,10 +105,17 @@ class Portfolio:
             if position.quantity and (valued := self._valued(position)) != position:
                 self._ledger.book(valued)
 
-    def _on_data(self, provider: str, funded: list[str]) -> None:
-        for symbol in funded:
-            if (provider, symbol) in self._followed:
-                self._hear_funding((provider, symbol))
+    def _on_funding(self, provider: str, symbol: str) -> None:
+        if (provider, symbol) in self._followed:
+            self._hear_funding((provider, symbol))
+
+    def _follow_data(self) -> None:
+        """A replay without a loss cap has no use for it."""
+        if self._is_started and not self._follows_data and (self._loss_caps or not self._services.clock.virtual):
+            self._follows_data = True
+            self._marks.after_each_batch(self._on_data)
+
+    def _on_data(self, provider: str, updates: object) -> None:
         for consumer_id in self._loss_caps:
             holdings = self._holdings(consumer_id).items()
             if any(holding.position and at == provider for (at, _), holding in holdings):
