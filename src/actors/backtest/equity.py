@@ -4,7 +4,8 @@ import math
 from decimal import Decimal
 from itertools import pairwise
 from statistics import fmean, stdev
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from actors.kernel.times import DAY
 from actors.model.money import EXACT
@@ -14,7 +15,7 @@ _DAYS_A_YEAR = 365.25
 _ZERO = Decimal(0)
 
 
-class Point(NamedTuple):
+class Point(Struct, frozen=True, order=True, gc=False):
     time: int
     net: Decimal
     peak: Decimal

@@ -135,7 +135,8 @@ def result_of(
 
 def _equity(valuation: Valuation, currencies: list[str], cash: Mapping[str, Decimal]) -> Iterator[Row]:
     for currency in currencies:
-        for time, net, peak in valuation.points(currency):
+        for point in valuation.points(currency):
+            time, net, peak = point.time, point.net, point.peak
             equity, drawdown = EXACT.add(cash.get(currency, _ZERO), net), EXACT.subtract(peak, net)
             yield {"time": time, "currency": currency, "net": net, "equity": equity, "drawdown": drawdown}
 

@@ -7,9 +7,9 @@ old position at that close would show a loss that a stop had avoided.
 from collections.abc import Callable
 from decimal import Decimal
 from itertools import dropwhile
-from typing import NamedTuple
 
 import attrs
+from msgspec import Struct
 
 from actors.backtest.equity import Curve, Point
 from actors.kernel.times import DAY
@@ -24,7 +24,7 @@ Place = tuple[str, str]  # A provider and a symbol.
 MarkOf = Callable[[str], Decimal | None]
 
 
-class Sample(NamedTuple):
+class Sample(Struct, frozen=True):
     time: int
     points: dict[str, Point]  # By currency.
     prices: dict[Place, Decimal]

@@ -39,6 +39,8 @@ class PriceKeys:
 
     def key(self, price: str) -> str:
         """Raises `InputError` for what is no price."""
+        if price.encode().translate(AS_SHAPE) == self.shape:
+            return price
         if not _is_plain(price):
             if (number := to_decimal(price, "price")) < 0:
                 return _NEGATIVE + self._padded(plain(_WIDE.add(_ABOVE_ALL, number)))

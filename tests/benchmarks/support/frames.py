@@ -20,7 +20,7 @@ def load_rows(path):
     if not path.exists():
         sys.exit(f"error: this benchmark needs the reference capture {path}")
     capture = Capture.open(path)
-    return capture.instruments, [row for _, rows, _ in capture.rows() for row in rows if row and not row.capture]
+    return capture.instruments, [row for row in capture.rows() if not row.capture]
 
 
 def as_aggregate(frame):

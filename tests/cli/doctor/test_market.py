@@ -170,7 +170,7 @@ def test_real_captures_hold_no_unknown_field():
         inspector = FrameInspector(known_fields(type(decoder)))
         for instrument in instruments:
             decoder.add_instrument(instrument)
-        rows = (row for _, some, _ in capture.rows() for row in some if row.ws)
+        rows = (row for row in capture.rows() if row.ws)
         for row, _ in zip(rows, range(2000), strict=False):
             inspector.read(decoder.frame, row.ws, row.ts, row.conn, [])
         assert (bool(inspector.searched), inspector.unknown) == (True, {}), capture.path

@@ -3,8 +3,8 @@
 import codecs
 import os
 import stat
-from collections.abc import Collection, Iterator
-from typing import Any
+from collections.abc import Collection, Iterator, Sequence
+from typing import Annotated, Any
 
 import attrs
 import msgspec
@@ -47,7 +47,16 @@ class Row(msgspec.Struct, gc=False):
     instruments: list[dict[str, Any]] | None = None
 
 
-_decode_row = msgspec.json.Decoder(Row).decode
+class Frame(msgspec.Struct, gc=False, forbid_unknown_fields=True):
+    """A row that is only a received frame with a proper time, as nearly all are. It is cheaper to read."""
+
+    ts: Annotated[int, msgspec.Meta(ge=0, lt=NEVER)]
+    ws: str
+    conn: int | str = 0
+    provider: str | None = None
+
+
+_decode_row, _decode_frame = msgspec.json.Decoder(Row).decode, msgspec.json.Decoder(Frame).decode
 
 
 @attrs.frozen
@@ -70,7 +79,10 @@ class Capture:
                 raise InputError("the file is empty")
         return cls(path, instruments, start)
 
-    def rows(self) -> Iterator[tuple[int, list[Row], int]]:
+    def rows(self) -> Iterator[Row]:
+        return (as_row(row) for _, run, _ in self.runs() for row in run)
+
+    def runs(self) -> Iterator[tuple[int, Sequence[Frame | Row], int]]:
         """Gives (first line number, rows, bytes of the file read so far)."""
         number, blank_lines = 1, 0
         with naming(self.path):
@@ -79,8 +91,8 @@ class Capture:
                     lines = block.split(b"\n")
                     for start in range(0, len(lines), _ROWS_AT_ONCE):
                         some = lines[start : start + _ROWS_AT_ONCE]
-                        if rows := _decode_all(some):
-                            yield number, rows, position
+                        if frames := _as_frames(some):
+                            yield number, frames, position
                         else:
                             written = [(place, line) for place, line in enumerate(some, number) if line.strip()]
                             yield from ((place, [_parse(line, place)], position) for place, line in written)
@@ -91,10 +103,14 @@ class Capture:
                 raise InputError(f"line {number}: {error}") from None
 
 
-def _decode_all(lines: list[bytes]) -> list[Row]:
-    """Nothing, if one is blank or faulty."""
+def as_row(row: Frame | Row) -> Row:
+    return row if isinstance(row, Row) else Row(row.ts, row.ws, row.conn, row.provider)
+
+
+def _as_frames(lines: list[bytes]) -> list[Frame]:
+    """Nothing, if one is anything else."""
     try:
-        return list(map(_decode_row, lines))
+        return list(map(_decode_frame, lines))
     except (msgspec.DecodeError, ValueError, RecursionError):
         return []
 

@@ -20,7 +20,7 @@ from actors.model.updates import Redefined, Update
 from actors.providers.base import Traits
 from actors.providers.captures import UNUSED
 from actors.providers.captures.definitions import from_recorded
-from actors.providers.captures.reader import Capture, Row, check_row
+from actors.providers.captures.reader import Capture, Frame, Row, as_row, check_row
 from actors.providers.decoder import DECODE_ERRORS, Decoder
 from actors.providers.feed import Feed
 from actors.providers.files.options import FileOptions, Warn, refuse_options
@@ -150,35 +150,34 @@ class CapturePlayback:
 
     def batches(self, feed: Feed) -> Iterator[list[Update]]:
         decoder, provider = self._new_decoder(), self.provider
-        decode_frame, known, owns_unmarked_rows = decoder.frame, {None, *self._capture.instruments}, False
-        notices, lists = decoder.notices, self._lists()
-        for first_line, rows, bytes_read in self._capture.rows():
+        decode_frame, notices, lists = decoder.frame, decoder.notices, self._lists()
+        known = {None, *self._capture.instruments}
+        own: set[str | None] = {provider}
+        for first_line, rows, bytes_read in self._capture.runs():
             self.bytes_read = bytes_read
             updates: list[Update] = []
             for number, row in enumerate(rows, first_line):
-                if row.capture is not None or row.ts < 0 or row.ts >= NEVER or row.provider not in known:
-                    yield updates
-                    updates = []
-                    with naming(f"{self.path}: line {number}"):
-                        check_row(row, self._capture.instruments)
-                    owns_unmarked_rows = row.provider == provider  # Rows that name no provider are the last header's.
-                elif owns_unmarked_rows if row.provider is None else row.provider == provider:
+                if (type(row) is Frame or not _needs_check(row)) and row.provider in own:
                     try:
                         if row.ws is not None:
                             decode_frame(row.ws, row.ts, row.conn, updates)
                             if not notices:
                                 continue
                         else:
-                            _decode_other(decoder, row, updates)
-                            if row.close not in (None, UNUSED):  # A live run doubts its prices by this heartbeat.
-                                beat = Heartbeat(provider, ConnectionStatus.RECONNECTING, timestamp=row.ts)
-                                updates.append(Update(EventType.HEARTBEAT, EVERY_SYMBOL, beat, row.ts))
-                        changes = self._definitions_in(row, decoder, lists)
+                            _decode_other(decoder, as_row(row), provider, updates)
+                        changes = self._definitions_in(as_row(row), decoder, lists)
                         updates += [Update(_NOTICE, each.symbol, Redefined(each), row.ts) for each in changes]
                     except DECODE_ERRORS as error:
                         yield updates
                         updates = []
                         feed.undecodable(error, file=self.path, line=number)
+                elif _needs_check(row) or row.provider not in known:
+                    yield updates
+                    updates = []
+                    with naming(f"{self.path}: line {number}"):
+                        check_row(as_row(row), self._capture.instruments)
+                    # Rows that name no provider are the last header's.
+                    own = {provider, None} if row.provider == provider else {provider}
             yield updates
 
     @property
@@ -205,7 +204,7 @@ class CapturePlayback:
         found: list[SymbolDefinition] = []
         updates: list[Update] = []
         with suppress(InputError):  # Damage is reported in its turn.
-            for row in islice((row for _, rows, _ in self._capture.rows() for row in rows), _OPENING_ROWS):
+            for row in islice(self._capture.rows(), _OPENING_ROWS):
                 if row.capture is not None:
                     owner = row.provider
                 elif (row.provider or owner) == self.provider:
@@ -227,7 +226,11 @@ class CapturePlayback:
         return decoder
 
 
-def _decode_other(decoder: Decoder, row: Row, updates: list[Update]) -> None:
+def _needs_check(row: Frame | Row) -> bool:
+    return isinstance(row, Row) and (row.capture is not None or not 0 <= row.ts < NEVER)
+
+
+def _decode_other(decoder: Decoder, row: Row, provider: str, updates: list[Update]) -> None:
     if row.http is not None:
         if row.body is not None and 200 <= row.status < 300:
             decoder.response(row.http, row.body, row.ts, updates)
@@ -239,3 +242,6 @@ def _decode_other(decoder: Decoder, row: Row, updates: list[Update]) -> None:
         decoder.closed(row.ts, row.conn, updates)
     elif row.interrupted is not None:
         decoder.interrupted(row.interrupted, str(row.reason), row.ts, updates)
+    if row.close not in (None, UNUSED):  # A live run doubts its prices by this heartbeat.
+        beat = Heartbeat(provider, ConnectionStatus.RECONNECTING, timestamp=row.ts)
+        updates.append(Update(EventType.HEARTBEAT, EVERY_SYMBOL, beat, row.ts))

@@ -49,8 +49,9 @@ class _Inlet(Outlet):
         super().__init__(name, Mailbox(1), services.telemetry, services.notice_numbers)
         self.on_bars = on_bars
 
-    def offer(self, events: list[Event], now: int) -> None:
+    def offer(self, events: list[Event], now: int) -> bool:
         self.on_bars(events)
+        return True
 
 
 class Backfill:
