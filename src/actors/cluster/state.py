@@ -34,8 +34,8 @@ class State:
 
     @property
     def has_many_changes(self) -> bool:
-        """Whether it is time to `settle`, which bounds the memory at three times that of the book."""
-        return len(self._bids) + len(self._asks) > max(_FEW_CHANGES, 2 * self.levels)
+        """Whether it is time to `settle`, which lets go of them."""
+        return len(self._bids) + len(self._asks) > max(_FEW_CHANGES, self.levels // 2)
 
     def add(self, event: Event) -> None:
         payload = event.payload
