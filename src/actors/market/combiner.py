@@ -35,9 +35,16 @@ class BarCombiner:
     def _grid(self) -> BarGrid:
         return self._find_grid()
 
+    @cached_property
+    def _only_passes(self) -> bool:
+        return self._grid.length == self._piece_length and not self._empty_bars
+
     def on_bar(self, piece: Bar) -> list[Bar]:
         if piece.bar_size != self._piece_size or piece.end <= self._until:  # Two files may overlap.
             return []
+        if self._only_passes:
+            self._until = piece.end
+            return [piece]
         is_first, self._until = self._until == -NEVER, piece.end
         if self._grid.length == self._piece_length:
             return self._send(piece)

@@ -7,7 +7,7 @@ import pytest
 from actors.kernel.errors import InputError
 from actors.providers import BarFile
 from actors.providers.files.options import FileWarning
-from tests.support.files import HEADER, rows
+from tests.support.files import HEADER, rows, times
 
 YAHOO = "Date,Open,High,Low,Close,Adj Close,Volume\n2024-03-04,10,12,9,11,5.5,7\n"
 
@@ -86,3 +86,37 @@ def test_adj_close_scales_every_price_on_request(folder, wanted):
 def test_an_adjustment_that_a_file_cannot_give_is_refused(folder, content, wanted):
     with pytest.raises(InputError, match="cannot give"):
         folder.read(content, adjustment=wanted)
+
+
+@pytest.mark.parametrize("stamp", ["start", "end"])
+@pytest.mark.parametrize("opens", [["10.0", "11.5", "9.50"], ["10.0", "11.50", "9.6"]])
+def test_each_minute_keeps_its_own_figures_as_written(folder, opens, stamp):
+    others = [["12", "9", "11.5", "5"], ["13", "8", "9.50", "0"], ["14", "7", "10", "0.25"]]
+    written = [[open, *rest] for open, rest in zip(opens, others, strict=True)]
+    lines = (f"2024-03-04 10:0{minute},{','.join(row)}\n" for minute, row in enumerate(written, 1))
+    bars = folder.read(HEADER + "".join(lines), stamp=stamp)
+    assert [list(map(str, (bar.open, bar.high, bar.low, bar.close, bar.volume))) for bar in bars] == written
+    first = 1 if stamp == "start" else 0
+    assert [times(bar) for bar in bars] == [
+        (f"2024-03-04T10:0{minute}", f"2024-03-04T10:0{minute + 1}") for minute in range(first, first + 3)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("row", "reason"),
+    [
+        ("2024-03-04 10:02,0,12,9,11,5", "a zero stands in for a price"),
+        ("2024-03-04 10:02,10,12,0,11,5", "a zero stands in for a price"),
+        ("2024-03-04 10:02,10,12,9,0,5", "a zero stands in for a price"),
+        ("2024-03-04 10:02,10,9,12,11,5", "a bar's low 12 is above its high 9"),
+        ("2024-03-04 10:02,10,12,9,11,-7", "volume must not be negative"),
+        ("2024-03-04 10:02,10,1e99,9,11,5", "has an exponent beyond"),
+        ("2024-03-04 10:01,10,12,9,11,6", "line 3 has other figures"),
+        ("soon,10,12,9,11,5", "is not a date"),
+    ],
+)
+def test_one_odd_row_among_ordinary_minutes_is_named(folder, row, reason):
+    after = rows("2024-03-04 10:03", "2024-03-04 10:04").removeprefix(HEADER)
+    assert len(folder.read(rows("2024-03-04 10:00", "2024-03-04 10:01") + f"{row}\n" + after)) == 4
+    assert "line 4: row skipped" in folder.told
+    assert reason in folder.told

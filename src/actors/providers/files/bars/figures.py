@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 from decimal import Context, Decimal
 from itertools import repeat
-from typing import Any
+from operator import le
+from typing import Any, NamedTuple
 
 import attrs
 
@@ -17,6 +18,7 @@ from actors.providers.files.rows import Rows
 _ZERO, _ONE = Decimal(0), Decimal(1)
 _UNDEFINED = Decimal(2**63 - 1).scaleb(-9)  # Databento's.
 _SCALED = Context(prec=16)
+_OHLCV = (*PRICES, "volume")
 _COUNTS = ("volume", "trade_count", "open_interest", "previous_open_interest")
 _EXTRAS = ("vwap", "turnover", "trade_count", "adj_close", "open_interest", "previous_open_interest")
 
@@ -27,6 +29,25 @@ class PlaceholderError(InputError):
     """The row stands for a time without trades."""
 
 
+class Columns(NamedTuple):
+    """The figures of a block of rows."""
+
+    ohlcv: list[Sequence[Any]]
+    extras: dict[str, Sequence[Figure]]
+    are_plain: bool  # All five are numbers in every row, and too short to break a limit.
+
+    def by_row(self) -> Iterator[Figures]:
+        extras = (dict(zip(self.extras, row, strict=True)) for row in zip(*self.extras.values(), strict=True))
+        return zip(*self.ohlcv, extras if self.extras else repeat(None), strict=False)
+
+    def are_ordinary(self) -> bool:
+        """Whether every row is a bar as it stands, with nothing to settle or extend and nothing that `Bar` refuses."""
+        opens, highs, lows, closes, volumes = self.ohlcv
+        if self.extras or not (self.are_plain and lows):
+            return False
+        return min(lows) > 0 and min(volumes) >= 0 and all(opens) and all(closes) and all(map(le, lows, highs))
+
+
 @attrs.frozen
 class FigureReader:
     marks: Marks
@@ -34,20 +55,18 @@ class FigureReader:
     zero_is_a_price: bool  # As in a spread, whose file shows prices below zero too.
     adjusts: bool  # By `Adj Close`.
 
-    def read(self, rows: Rows) -> tuple[Iterator[Figures], bool]:
-        """Each row's figures, and whether all five are numbers in every row."""
-        columns, are_plain = list[Sequence[Figure]](), True
-        for role in (*PRICES, "volume"):
+    def read(self, rows: Rows) -> Columns:
+        plain = self._plain_columns(rows)
+        columns = list[Sequence[Figure]]()
+        for role in _OHLCV:
             cells = rows.cells.get(role)
-            column: Sequence[Figure] | None = plain_column(cells, self._mark(role)) if cells else None
-            if column is None:
-                are_plain = are_plain and not cells
-                column = parse_column(cells, self._mark(role), role) if cells else [_ZERO] * len(rows.lines)
+            column = plain.get(role) or (
+                parse_column(cells, self._mark(role), role) if cells else [_ZERO] * len(rows.lines)
+            )
             columns.append([_unscaled(each) for each in column] if self.fixed_point and role in PRICES else column)
         roles = [role for role in _EXTRAS if role in rows.cells and (self.adjusts or role != "adj_close")]
-        others = [parse_column(rows.cells[role], self._mark(role), role.replace("_", " ")) for role in roles]
-        extras = (dict(zip(roles, row, strict=True)) for row in zip(*others, strict=True)) if roles else repeat(None)
-        return zip(*columns, extras, strict=False), are_plain and not self.fixed_point
+        extras = {role: parse_column(rows.cells[role], self._mark(role), role.replace("_", " ")) for role in roles}
+        return Columns(columns, extras, all(plain.values()) and not self.fixed_point)
 
     def settle(self, figures: Figures) -> Figures:
         """The careful way, for a row that is not plainly right."""
@@ -88,6 +107,16 @@ class FigureReader:
                 raise InputError("the row has no Adj Close above zero to adjust by")
             prices, vwap = [_scaled(price, adjusted, prices[3]) for price in prices], None
         return (*prices, volume, extras), vwap, None if count is None or count < 0 else int(count)
+
+    def _plain_columns(self, rows: Rows) -> dict[str, list[Decimal] | None]:
+        """None for one that is not plain. Where each bar opens at the last close, those prices are read only once."""
+        cells = {role: rows.cells[role] for role in _OHLCV if rows.cells.get(role)}
+        if opens_at_close := "open" in cells and "close" in cells and cells["open"][1:] == cells["close"][:-1]:
+            cells["open"] = cells["open"][:1]
+        plain = {role: plain_column(column, self._mark(role)) for role, column in cells.items()}
+        if opens_at_close:
+            plain["open"] = plain["open"] and plain["close"] and plain["open"] + plain["close"][:-1]
+        return plain
 
     def _mark(self, role: str) -> str:
         return self.marks.counts if role in _COUNTS else self.marks.prices

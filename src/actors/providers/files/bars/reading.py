@@ -1,24 +1,25 @@
 """One pass over a file's rows, which gives its bars oldest first and never overlapping."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
-from operator import itemgetter
-from typing import Any
+from itertools import chain, repeat
+from operator import add, attrgetter, eq, le, mod
+from typing import Any, NamedTuple
 
 import attrs
-from msgspec.structs import replace
+from msgspec.structs import force_setattr, replace
 
 from actors.kernel.errors import InputError, brief
 from actors.kernel.limits import MAX_ROWS_IN_MEMORY
-from actors.kernel.times import HOUR, MINUTE, NEVER, format_time
+from actors.kernel.times import HOUR, MINUTE, format_time
 from actors.market.grid import BarGrid
 from actors.model.payloads import Bar, bar_size_name
 from actors.providers.files.bars.days import DayPlacer
-from actors.providers.files.bars.figures import FigureReader, PlaceholderError
+from actors.providers.files.bars.figures import Columns, FigureReader, PlaceholderError
 from actors.providers.files.bars.lengths import steady
 from actors.providers.files.bars.timeline import TOO_MANY_ROWS, Timeline
-from actors.providers.files.dates import not_a_date
+from actors.providers.files.dates import Stamps, not_a_date
 from actors.providers.files.numbers import ABSENT
 from actors.providers.files.options import option
 from actors.providers.files.rows import Rows, RowSource
@@ -28,8 +29,17 @@ from actors.sessions import SessionSchedule
 _ZERO = Decimal(0)
 _BATCH = 2_000
 _RECURS = 3  # A short step that comes this often is the shape of a session, and no stray row.
+_START, _END = attrgetter("start"), attrgetter("end")
+_COLUMNS = ("open", "high", "low", "close", "volume", "start", "end")
 
-_Placed = tuple[int, int, Bar]  # The start, the line and the bar.
+_Row = tuple[int, Bar]  # With its line.
+
+
+class _Placed(NamedTuple):
+    """A block's bars and their lines. They may still overlap."""
+
+    lines: Sequence[int]
+    bars: Sequence[Bar]
 
 
 @attrs.frozen
@@ -55,8 +65,9 @@ class BarReading:
         self.open_interest: dict[int, Decimal] | None = None  # Set it to collect the figures, by the bar's start.
         self._plan, self._source, self._size = plan, source, bar_size_name(plan.length)
         self._grid = BarGrid(plan.length, plan.schedule) if plan.schedule and not plan.days else None
+        self._is_simple = not (plan.days or plan.at_end or self._grid)  # A row on the minute starts a whole bar.
         self._interest_before: dict[int, Decimal] = {}
-        self._held: _Placed | None = None  # The next row may show that it is shorter or longer.
+        self._held: _Row | None = None  # The next row may show that it is shorter or longer.
         self._count, self._step_count = 0, plan.steps.total()
         self._filled: list[str] = []  # The full columns of the last block. A line without its end comes alone.
 
@@ -68,12 +79,12 @@ class BarReading:
                 self.skipped.check(self._count, final=False)
                 yield bars
         except InputError:
-            yield [self._held[2]] if self._held else []
+            yield [self._held[1]] if self._held else []
             raise
         self.skipped.check(self._count, final=True)
         if self._held is None:
             raise InputError("there are no bars below the header")
-        yield [self._held[2]]
+        yield [self._held[1]]
 
     def whole(self) -> list[Bar]:
         bars: list[Bar] = []
@@ -83,21 +94,35 @@ class BarReading:
                 raise InputError(f"{TOO_MANY_ROWS}; play it with Replay")
         return bars
 
-    def _place(self, rows: Rows) -> list[_Placed]:
-        """This loop is most of the time that a file takes, so the usual row passes with few calls."""
-        plan, size, placed = self._plan, self._size, list[_Placed]()
-        length, reader, adjustment = plan.length, plan.figures, plan.adjustment
-        is_simple = not (plan.days or plan.at_end or self._grid)
+    def _place(self, rows: Rows) -> _Placed:
+        """Nearly every block is ordinary throughout, and is taken by columns. Any other is taken row by row."""
         self.position = rows.position
         for line, reason in rows.odd:
             self.skipped.odd(line, reason)
-        instants, stamps = plan.timeline.read(rows)
-        all_figures, are_plain = reader.read(rows)
-        cut_line = (
-            rows.lines[-1] if rows.unterminated and not all(all(rows.cells[role]) for role in self._filled) else 0
-        )
+        instants, stamps = self._plan.timeline.read(rows)
+        columns = self._plan.figures.read(rows)
+        is_cut = rows.unterminated and not all(all(rows.cells[role]) for role in self._filled)
         self._filled = [role for role, cells in rows.cells.items() if all(cells)]
-        for index, (line, start, figures) in enumerate(zip(rows.lines, instants, all_figures, strict=True)):
+        if is_cut or self._plan.days or None in instants or not columns.are_ordinary():
+            return self._place_each(rows, instants, stamps, columns, cut_line=rows.lines[-1] if is_cut else 0)
+        return _Placed(rows.lines, self._bars_of([*columns.ohlcv, *self._slots(instants, stamps)]))
+
+    def _bars_of(self, columns: list[Sequence[Any]]) -> list[Bar]:
+        """Copies of one bar are filled in, since `Bar` would check each row again, at several times the cost."""
+        row = {name: column[0] for name, column in zip(_COLUMNS, columns, strict=True)}
+        first = Bar(**row, bar_size=self._size, adjustment=self._plan.adjustment)
+        bars = list(map(Bar.__copy__, repeat(first, len(columns[0]))))  # type: ignore[attr-defined]
+        for name, column in zip(_COLUMNS, columns, strict=True):
+            deque(map(force_setattr, bars, repeat(name), column), maxlen=0)
+        return bars
+
+    def _place_each(
+        self, rows: Rows, instants: list[int | None], stamps: Stamps, columns: Columns, cut_line: int
+    ) -> _Placed:
+        plan, size, is_simple, are_plain = self._plan, self._size, self._is_simple, columns.are_plain
+        length, reader, adjustment = plan.length, plan.figures, plan.adjustment
+        lines, bars = list[int](), list[Bar]()
+        for index, (line, start, figures) in enumerate(zip(rows.lines, instants, columns.by_row(), strict=True)):
             try:
                 if line == cut_line:
                     raise InputError("the file ends in the middle of a row; download it again")
@@ -132,10 +157,11 @@ class BarReading:
             except InputError as error:
                 self.skipped.odd(line, str(error))
             else:
-                placed.append((start, line, bar))
+                lines.append(line)
+                bars.append(bar)
                 if extras and self.open_interest is not None:
                     self._note_interest(self.open_interest, start, extras)
-        return placed
+        return _Placed(lines, bars)
 
     def _skip_undated(self, rows: Rows, index: int, wall: int | None) -> None:
         text = rows.cells["date"][index].strip()
@@ -144,6 +170,12 @@ class BarReading:
             raise InputError(f"the clocks skipped {brief(text)} in {zone}; is {option('timezone')} right?")
         if any(cells[index].strip().lower() not in ABSENT for cells in rows.cells.values()):
             raise InputError(not_a_date(text))
+
+    def _slots(self, instants: list[Any], stamps: Stamps) -> Iterable[Sequence[int]]:
+        """The starts, and the ends."""
+        if self._is_simple and not any(map(mod, instants, repeat(MINUTE))):
+            return instants, list(map(add, instants, repeat(self._plan.length)))
+        return zip(*map(self._slot, instants, *stamps), strict=True)
 
     def _slot(self, instant: int, wall: Any, zone: Any) -> tuple[int, int]:
         plan = self._plan
@@ -156,29 +188,41 @@ class BarReading:
         slot = self._grid and self._grid.slot(time)
         return slot if slot and slot.start == time else (time, time + plan.length)
 
-    def _in_turn(self, placed: list[_Placed]) -> list[Bar]:
-        bars: list[Bar] = []
-        held, end = self._held, self._held[2].end if self._held else -NEVER
-        for row in placed:
-            if held is not None:
-                if row[0] == end or (row[0] > end and not self._grid):
-                    bars.append(held[2])
-                elif (both := self._reconcile(held, row)) is None:
-                    continue
-                else:
-                    bars.append(both[0])
-                    row = (both[1].start, row[1], both[1])
-                if self._interest_before and self.open_interest is not None and row[0] in self._interest_before:
-                    self.open_interest[held[0]] = self._interest_before[row[0]]
-            held, end = row, row[2].end
-        self._count += len(bars) + (self._held is None and held is not None)
+    def _in_turn(self, placed: _Placed) -> list[Bar]:
+        """The bars whose ends are now certain. The last is held back."""
+        lines, bars = placed
+        if self._held:
+            lines, bars = [self._held[0], *lines], [self._held[1], *bars]
+        if not bars:
+            return []
+        follows = eq if self._grid else le
+        if self._interest_before or not all(map(follows, map(_END, bars), map(_START, bars[1:]))):
+            certain, held = self._each_in_turn(zip(lines, bars, strict=True))
+        else:
+            certain, held = list(bars[:-1]), (lines[-1], bars[-1])
+        self._count += len(certain) + (self._held is None)
         self._held = held
-        return bars
+        return certain
 
-    def _reconcile(self, held: _Placed, row: _Placed) -> tuple[Bar, Bar] | None:
+    def _each_in_turn(self, rows: Iterator[_Row]) -> tuple[list[Bar], _Row]:
+        bars, (held_line, held) = list[Bar](), next(rows)
+        for line, bar in rows:
+            if bar.start == held.end or (bar.start > held.end and not self._grid):
+                bars.append(held)
+            elif both := self._reconcile((held_line, held), (line, bar)):
+                bars.append(both[0])
+                bar = both[1]
+            else:
+                continue
+            if self.open_interest is not None and bar.start in self._interest_before:
+                self.open_interest[held.start] = self._interest_before[bar.start]
+            held_line, held = line, bar
+        return bars, (held_line, held)
+
+    def _reconcile(self, held: _Row, row: _Row) -> tuple[Bar, Bar] | None:
         """Two rows that do not simply follow each other. None if the later is to be skipped."""
-        (_, earlier_line, earlier), (start, line, bar) = held, row
-        plan, step = self._plan, start - earlier.start
+        (earlier_line, earlier), (line, bar) = held, row
+        plan, start, step = self._plan, bar.start, bar.start - earlier.start
         if start > earlier.end:  # One that was cut at the close ran on, if the next follows a whole length later.
             return (replace(earlier, end=start) if step == plan.length and not plan.at_end else earlier), bar
         if bar == earlier:
@@ -213,6 +257,6 @@ class BarReading:
                 found[start] = figure
 
 
-def _sorted(blocks: Iterable[list[_Placed]]) -> Iterator[list[_Placed]]:
-    rows = sorted((row for block in blocks for row in block), key=itemgetter(0))
-    return (rows[start : start + _BATCH] for start in range(0, len(rows), _BATCH))
+def _sorted(blocks: Iterable[_Placed]) -> Iterator[_Placed]:
+    rows = sorted(chain.from_iterable(zip(*block, strict=True) for block in blocks), key=lambda row: row[1].start)
+    return (_Placed(*zip(*rows[start : start + _BATCH], strict=True)) for start in range(0, len(rows), _BATCH))
