@@ -83,6 +83,14 @@ class Mailbox(Generic[T]):
         elif batch:
             self._enqueue(batch)
 
+    def hand_to_reader(self, batch: list[T]) -> None:
+        """As `put`, for a batch that fits. A reader that waits at an empty channel gets it directly, as in trio."""
+        if self.bell.sleeper is None or self.queued or self._line:
+            self.put(batch)
+        elif batch:
+            self.ready += batch
+            self.bell.ring()
+
     async def admitted(self) -> None:
         """Waits until all that was put is inside."""
         while self._line:

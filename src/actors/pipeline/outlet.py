@@ -78,7 +78,7 @@ class Outlet:
         if len(events) <= room:
             events = self._repeats.marked(events)
             if self.stand_in is None or not self.stand_in(events, now):
-                mailbox.put(events)
+                mailbox.hand_to_reader(events)
             return self._blocked_since is None
         self.mailbox.put(self._repeats.marked(events[:room]))
         for event in events[room:]:

@@ -74,11 +74,14 @@ class Reading:
                 reader.parked = False
             self._turn_ends = perf_counter() + self._clock.slice_seconds if self._clock.slice_seconds else 0.0
         self.slice_ends = self._turn_ends
-        if len(self.report_queue):
+        if self.report_queue.queued or self.report_queue.ready:
             return self.take_report()
-        self.outlet.mailbox.stage()
-        self.last = event = self.outlet.mailbox.ready.popleft()
-        self.make_room()
+        outlet = self.outlet
+        if outlet.mailbox.queued:
+            outlet.mailbox.stage()
+        self.last = event = outlet.mailbox.ready.popleft()
+        if outlet.overflow.entries or outlet.isolated or outlet.stalled:
+            self.make_room()
         return event
 
     def take_report(self) -> Event:
@@ -119,6 +122,8 @@ class Reading:
             self.reader.parked = True
             self._clock.nudge()
             await mailbox.bell.wait()
+            if mailbox.ready and not self.outlet.closed:
+                return
             self.make_room()
             while self._ended and not (len(mailbox) or len(queue) or self.outlet.closed) and self.awaits_reports():
                 with self._clock.move_on_after(_ORDER_POLL_SECONDS):
