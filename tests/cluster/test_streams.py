@@ -17,6 +17,7 @@ from actors.cluster.client.decoder import StreamDecoder
 from actors.cluster.codec import BODY, MalformedError, pack
 from actors.cluster.gateway.encoder import StreamEncoder
 from actors.cluster.state import State
+from actors.market.book import Book
 from actors.testing import strategies
 from tests.cluster.helpers import bids_after, delta, snapshot
 from tests.support.feeds import SYMBOL, event, quote, trade
@@ -169,3 +170,13 @@ def test_what_the_first_release_cannot_read_costs_it_no_other_event():
     assert list(map(len, rows)) == [2, 1, 2]
     assert not {"venue", "stream_id"} & rows[0][1][4].keys()
     assert [it.payload for draft in drafts for it in decode_batch(SYMBOL, fields_of(draft)).updates] == payloads
+
+
+def test_changes_that_the_state_applies_leave_the_runtimes_book_alone():
+    first, book = event(snapshot(), 1), Book(snapshot().bids, snapshot().asks)
+    state = State(lambda latest: book if latest is first else None)
+    state.add(first)
+    state.settle()
+    state.add(event(delta(100), 2))
+    assert bids_after(state.events()) == {99: 1, 100: 1}
+    assert (book.bids.top(1), len(book.bids)) == ([("99", "1")], 1)

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from actors.market.book import Book
 from actors.model.books import BookSnapshot, BookUpdate, replaces_book
 from actors.model.events import BOOK_TYPES, Event, EventType
-from actors.model.levels import Levels, LevelText
+from actors.model.levels import NO_LEVELS, Levels, LevelText
 
 STATE_TYPES = BOOK_TYPES | {EventType.DEPTH_INTEGRITY, EventType.SESSION}
 _FEW_CHANGES = 1_000  # Levels.
@@ -27,7 +27,7 @@ class State:
         self._book_after = book_after
         self._session: Event | None = None
         self._latest: Event | None = None
-        self._settled = BookSnapshot()
+        self._book: Book | None = None
         self.levels = 0  # Of the book when it was last settled.
         self._bids: list[LevelText] = []
         self._asks: list[LevelText] = []
@@ -35,7 +35,7 @@ class State:
     @property
     def has_many_changes(self) -> bool:
         """Whether it is time to `settle`, which lets go of them."""
-        return len(self._bids) + len(self._asks) > max(_FEW_CHANGES, self.levels // 2)
+        return len(self._bids) + len(self._asks) > max(_FEW_CHANGES, 2 * self.levels)
 
     def add(self, event: Event) -> None:
         payload = event.payload
@@ -43,30 +43,29 @@ class State:
             self._session = event
         elif not isinstance(payload, BookSnapshot | BookUpdate):
             self._latest = None
-            self._start_from(BookSnapshot())
+            self._start_from(None)
         elif (is_whole := replaces_book(payload)) or self._latest:
             if is_whole:
-                self._start_from(BookSnapshot())
+                self._start_from(None)
             self._bids += payload.bids.text
             self._asks += payload.asks.text
             self._latest = event
 
     def settle(self) -> None:
         if self._latest and (self._bids or self._asks):
-            book = self._book_after(self._latest) or self._with_changes()
-            bids, asks = (Levels(half.unsorted()) for half in (book.bids, book.asks))
-            self._start_from(BookSnapshot(bids, asks))
+            current = self._book_after(self._latest)
+            self._start_from(current.copy() if current else self._with_changes())
 
     def events(self) -> list[Event]:
         self.settle()
         return [event for event in (self._session, self._latest and self._snapshot(self._latest)) if event]
 
-    def _start_from(self, book: BookSnapshot) -> None:
-        self._settled, self._bids, self._asks = book, [], []
-        self.levels = len(book.bids) + len(book.asks)
+    def _start_from(self, book: Book | None) -> None:
+        self._book, self._bids, self._asks = book, [], []
+        self.levels = len(book.bids) + len(book.asks) if book else 0
 
     def _with_changes(self) -> Book:
-        book = Book(self._settled.bids, self._settled.asks)
+        book = self._book or Book(NO_LEVELS, NO_LEVELS)
         book.apply(Levels(self._bids), Levels(self._asks))
         return book
 
@@ -74,5 +73,6 @@ class State:
         payload = latest.payload
         assert isinstance(payload, BookSnapshot | BookUpdate)
         time = payload.timestamp if isinstance(payload, BookUpdate) else payload.last_update
-        whole = BookSnapshot(self._settled.bids, self._settled.asks, payload.checksum, time)
+        book = self._book or Book(NO_LEVELS, NO_LEVELS)
+        whole = BookSnapshot(Levels(book.bids.unsorted()), Levels(book.asks.unsorted()), payload.checksum, time)
         return replace(latest, type=EventType.BOOK_SNAPSHOT, payload=whole)

@@ -2,6 +2,7 @@
 
 from bisect import bisect_left, insort
 from collections.abc import Iterable, Sequence
+from copy import copy
 from decimal import Decimal
 
 from actors.kernel.limits import MAX_DECIMAL_DIGITS, MAX_DECIMAL_EXPONENT
@@ -80,6 +81,11 @@ class BookHalf:
             self._top, self._top_depth = self._texts(keys), depth
         return self._top
 
+    def copy(self) -> "BookHalf":
+        other = copy(self)
+        other.levels, other._keys, other._top_depth = self.levels.copy(), self._keys.copy(), None
+        return other
+
     def unsorted(self) -> list[LevelText]:
         return self._texts(self.levels)
 
@@ -145,3 +151,8 @@ class Book:
             self.bids.apply(bids.text)
         if asks.text:
             self.asks.apply(asks.text)
+
+    def copy(self) -> "Book":
+        other = copy(self)
+        other.bids, other.asks = self.bids.copy(), self.asks.copy()
+        return other
