@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import actors
 from actors import BookSnapshot, BookUpdate, DepthIntegrityKind, EventType, Levels
 from actors.kernel.simulation import simulate
-from actors.market.assembler import BookAssembler
+from actors.market.assembler import ASK_AGAIN_AFTER, BookAssembler
 from actors.market.book import Book
 from actors.pipeline.folding import BookFold
 from actors.providers import BookRules, DepthChange, Renumbered, Update
@@ -28,8 +28,8 @@ class Assembly:
         self.assembler = BookAssembler(self, BookRules(**rules), contiguous)
         self.book, self.seqs, self.faults, self.asked, self.unused = NaiveBook(), [], [], [], 0
 
-    def offer(self, payload, seq, rules=None, first=None):
-        self.assembler.offer(Update(EventType.BOOK_UPDATE, SYMBOL, payload, 0, seq, first, rules=rules), 0)
+    def offer(self, payload, seq, rules=None, first=None, now=0):
+        self.assembler.offer(Update(EventType.BOOK_UPDATE, SYMBOL, payload, now, seq, first, rules=rules), now)
 
     def book_changed(self, payload, seq, ingest_ts):
         self.book.apply(payload)
@@ -174,6 +174,23 @@ def test_nearing_the_edge_brings_a_fresh_snapshot_in_without_a_break(taken_at):
             fetch(taken_at)
     assert (assembly.seqs, assembly.faults) == (list(range(1, 14)), [])
     assert assembly.book.best() == NaiveBook(history[:13]).best()
+
+
+def test_a_refresh_asked_for_in_vain_keeps_few_updates_until_the_venue_answers():
+    limited, assembly, seqs = BookRules(fetched=True, snapshot_limit=2), Assembly(), iter(range(2, 1000))
+    assembly.offer(BookSnapshot(ladder([99, 98]), ladder([200])), 1, limited)
+
+    def ask_and_wait(number):
+        for _ in range(50):
+            assembly.offer(BookUpdate([("99", "0")]), next(seqs), now=number * ASK_AGAIN_AFTER)
+        return len(assembly.assembler.backlog)
+
+    assert [ask_and_wait(number) for number in range(3)] == [49, 49, 16]
+    assembly.offer(BookSnapshot(ladder([98, 90]), ladder([200])), 110, limited)  # Too old for those few.
+    assert ask_and_wait(3) == 49
+    assembly.offer(BookSnapshot(ladder([98, 90]), ladder([200])), 160, limited)
+    ask_and_wait(3)
+    assert ([price for price, _ in assembly.book.ladders()[0]], assembly.faults) == ([98, 90], [])
 
 
 def test_levels_pushed_out_of_depth_are_removed_for_consumers_too():

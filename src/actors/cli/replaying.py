@@ -30,6 +30,8 @@ TypesOption = Annotated[str, typer.Option(metavar="A,B", help="Only these event 
 BarsOption = Annotated[str | None, typer.Option(metavar="1m", help="Also build bars of this length.")]
 HoursOption = Annotated[str | None, typer.Option(metavar="FILE", help="A symbols file or store, for trading hours.")]
 
+Deliver = Callable[[list[Event]], None]
+
 _WARNINGS_SHOWN = 20
 _FROM_THE_RUNTIME = (EventType.SESSION, EventType.ROLL)
 
@@ -58,7 +60,7 @@ class ReplayJob:
         with naming("--bars"):
             to_bar_length(self.bars or "0")
 
-    def run_with_progress(self, deliver: Callable[[Event], None], title: str) -> None:
+    def run_with_progress(self, deliver: Deliver, title: str) -> None:
         errors = console(stderr=True)
         with Progress(console=errors, transient=True, auto_refresh=False, disable=not errors.is_terminal) as progress:
             bar = progress.add_task(title, total=1.0)
@@ -73,7 +75,7 @@ class ReplayJob:
         symbols = {part.name: part.symbols for part in self.recording.expand() if part.symbols}
         self.gateway = Gateway(url, symbols, types=self.types, cap=cap)
 
-    async def run(self, deliver: Callable[[Event], None]) -> None:
+    async def run(self, deliver: Deliver) -> None:
         async with open_runtime([self.recording], registry=self.registry) as runtime, trio.open_nursery() as nursery:
             runtime._services.telemetry.taps.append(self._warn)
             consumer = await runtime.consumer("replay")
@@ -88,12 +90,12 @@ class ReplayJob:
                 await self._deliver(consumer, deliver)
             nursery.cancel_scope.cancel()
 
-    async def _deliver(self, consumer: Consumer, deliver: Callable[[Event], None]) -> None:
+    async def _deliver(self, consumer: Consumer, deliver: Deliver) -> None:
         is_delivering = False
         try:
             async for event in consumer:
                 is_delivering = True
-                deliver(event)
+                deliver([event, *consumer._reading.take_events()])
                 is_delivering = False
         except InputError as error:
             # The gateway raises a file's fault too, once it has published what came before.

@@ -91,6 +91,12 @@ class Reading:
         self.on_report(report)
         return report
 
+    def take_events(self) -> list[Event]:
+        """All the market data at hand, for a reader of ours that wants it in bulk."""
+        if events := self.outlet.mailbox.take():
+            self.make_room()
+        return events
+
     def step(self) -> None:
         """With nothing `ready` and no report waiting, has a replay make the next event here and now, if it can."""
         outlet = self.outlet

@@ -38,7 +38,7 @@ def export(
     job = ReplayJob(recording, read_types(types), False, bars, load_symbols(symbols) if symbols else None)
     job.every_type = job.holds_damage = True
     with closing(Export(out, form.lower(), files, warn)) as tables:
-        job.run_with_progress(tables.add, "Exporting")
+        job.run_with_progress(lambda events: tables.add(*events), "Exporting")
         written = tables.finish()
     if as_json:
         for each in written:

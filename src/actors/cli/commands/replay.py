@@ -11,6 +11,7 @@ from actors.cli.replaying import BarsOption, FilesArgument, HoursOption, ReplayJ
 from actors.cli.summary import Summary
 from actors.instruments import load_symbols
 from actors.model.codec import to_plain
+from actors.model.events import Event
 from actors.providers.files.options import FileKeywords
 from actors.providers.files.replay import Replay
 
@@ -44,7 +45,7 @@ def replay(
     if publish is not None:
         job.publish_to(publish, cap)
     if as_json:
-        trio.run(job.run, lambda event: print_json(to_plain(event)))
+        trio.run(job.run, _print_events)
         return
     summary = Summary()
     try:
@@ -56,3 +57,8 @@ def replay(
                 console().print(text(f"{path}: read as {reading}", "dim"), soft_wrap=True)
     if job.gateway:
         console().print(text(f"published {job.gateway.published:,} events to {job.gateway.url}"))
+
+
+def _print_events(events: list[Event]) -> None:
+    for event in events:
+        print_json(to_plain(event))

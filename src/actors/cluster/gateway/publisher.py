@@ -73,9 +73,8 @@ class Publisher:
 
     def _take(self, events: list[Event]) -> None:
         """These, and all that is in the consumer's mailbox."""
-        if self._reading and (more := self._reading.outlet.mailbox.take()):
-            events += more
-            self._reading.make_room()
+        if self._reading:
+            events += self._reading.take_events()
         carried = [event for event in events if event.type in CARRIED_TYPES]
         self._waiting += carried
         if len(carried) < len(events):

@@ -73,13 +73,14 @@ class Export:
         self._inputs = {path.resolve() for path in inputs}
         self._tables: dict[EventType, _Table] = {}
 
-    def add(self, event: Event) -> None:
-        if (table := self._tables.get(event.type)) is None:
-            with naming(path := self._folder / f"{event.type}.{self._format}"):
-                if path.resolve() in self._inputs:
-                    raise InputError("it is among the files being read; export to another folder")
-                table = self._tables[event.type] = _Table(event.type, path, self._warn)
-        table.add(event)
+    def add(self, *events: Event) -> None:
+        for event in events:
+            if (table := self._tables.get(event.type)) is None:
+                with naming(path := self._folder / f"{event.type}.{self._format}"):
+                    if path.resolve() in self._inputs:
+                        raise InputError("it is among the files being read; export to another folder")
+                    table = self._tables[event.type] = _Table(event.type, path, self._warn)
+            table.add(event)
 
     def finish(self) -> list[Written]:
         for table in self._tables.values():
