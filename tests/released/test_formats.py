@@ -8,10 +8,12 @@ from pathlib import Path
 import pytest
 
 import actors
+from actors.cli.serving.settings import read_settings
 from actors.instruments import load_symbols
 from actors.kernel.simulation import simulate
 from actors.providers import Replay, ScriptedVenue
 from actors.scenario import load_scenario, run_scenario
+from tests.support.command import json_lines
 
 V1 = Path(__file__).parent / "v1"
 
@@ -69,3 +71,20 @@ def test_a_scenario_meets_its_expectations():
     outcome = run_scenario(load_scenario(V1 / "scenario.toml"))
     assert outcome.transcript
     assert outcome.mismatches == []
+
+
+def test_a_serve_file_keeps_its_settings():
+    settings = read_settings(V1 / "serve.toml")
+    (provider,), (venue,), (bot,) = settings.providers, settings.venues, settings.bots
+    assert (provider.depth, venue.testnet, venue.key_env, settings.gap_wait) == (100, True, "BINANCE_KEY", 250_000_000)
+    assert bot.caps == actors.Caps(position="0.01", order_value={"BTC-USDT": "1000"})
+    assert (settings.journal, settings.metrics.port, settings.shutdown.cancel_orders) == ("orders.db", 9465, True)
+
+
+def test_a_calendar_file_moves_its_days():
+    span = "--from", "2027-03-15", "--to", "2027-03-17"
+    days = json_lines("calendar", "XNYS", *span, "--calendars", V1 / "calendars.toml", "--json")
+    assert [(day["open"], day["close"]) for day in days] == [
+        ("2027-03-16T15:00:00Z", "2027-03-16T20:00:00Z"),
+        ("2027-03-17T13:30:00Z", "2027-03-17T17:30:00Z"),
+    ]
