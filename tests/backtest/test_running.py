@@ -1,5 +1,6 @@
 """One backtest: its figures, rows, warnings and errors."""
 
+import gc
 import time
 from datetime import timedelta
 from decimal import Decimal
@@ -257,3 +258,14 @@ def test_bad_input_is_refused(change, message):
 async def test_it_cannot_run_inside_an_event_loop():
     with pytest.raises(actors.InputError, match="own event loop"):
         backtest.run(CROSSING, ACME)
+
+
+def test_the_garbage_collector_is_left_as_it_was_found(bars):
+    async def bot(consumer):
+        during.append(gc.get_threshold()[0])
+        raise ZeroDivisionError
+
+    before, during = gc.get_threshold(), []
+    with pytest.raises(ZeroDivisionError):
+        backtest.run(bot, bars, symbol="X")
+    assert (during, gc.get_threshold()) == ([100_000], before)

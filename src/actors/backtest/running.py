@@ -18,7 +18,7 @@ from actors.instruments import DefinitionWarning
 from actors.kernel.errors import InputError, describe, sole
 from actors.kernel.parameters import read_parameters
 from actors.kernel.pool import ONE_RUN_AT_A_TIME
-from actors.kernel.simulation import seeded_schedule
+from actors.kernel.simulation import collecting_rarely, seeded_schedule
 from actors.runtime.consumer import Consumer
 from actors.runtime.opening import open_runtime
 from actors.runtime.runtime import Bot, Runtime
@@ -69,7 +69,8 @@ class Backtest:
         with ONE_RUN_AT_A_TIME, code.running(settings.seed), seeded_schedule(settings.seed), self._noting_warnings():
             function = settings.function(code)
             keywords = read_parameters(function, params)
-            recorder = trio.run(self._play, partial(function, **keywords))
+            with collecting_rarely():
+                recorder = trio.run(self._play, partial(function, **keywords))
         doubts = [*self._doubts, *about_data(recorder), *about_orders(recorder, self._venues)]
         if self.error is None:
             doubts += about_the_end(recorder, self._returned_at)

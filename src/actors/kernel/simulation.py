@@ -3,6 +3,7 @@
 trio shuffles runnable tasks, and its only switch for that is private. No other module may touch it.
 """
 
+import gc
 import signal
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -19,6 +20,7 @@ from actors.kernel.errors import ActorsError
 T = TypeVar("T")
 
 DEFAULT_START = 1_767_623_400_000_000_000  # 2026-01-05T14:30:00Z, a Monday as New York opens.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def simulate(main: Callable[[SimulatedClock], Awaitable[T]], *, seed: int = 0, start: int = DEFAULT_START) -> T:
@@ -50,3 +52,14 @@ def seeded_schedule(seed: int) -> Iterator[None]:
     finally:
         internals["_ALLOW_DETERMINISTIC_SCHEDULING"] = was_allowed
         shuffler.setstate(state)
+
+
+@contextmanager
+def collecting_rarely() -> Iterator[None]:
+    """For a scenario or a backtest. They make few cycles, and looking for those would take a tenth of the time."""
+    young, *older = gc.get_threshold()
+    gc.set_threshold(young and max(young, _OBJECTS_BETWEEN_COLLECTIONS), *older)
+    try:
+        yield
+    finally:
+        gc.set_threshold(young, *older)

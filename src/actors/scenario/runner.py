@@ -1,6 +1,5 @@
 """Plays a scenario through a real runtime, on virtual time, and judges the run."""
 
-import gc
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -11,7 +10,7 @@ import trio
 from actors.kernel.clock import SimulatedClock
 from actors.kernel.errors import InputError, describe, sole
 from actors.kernel.files import naming
-from actors.kernel.simulation import DEFAULT_START, simulate
+from actors.kernel.simulation import DEFAULT_START, collecting_rarely, simulate
 from actors.runtime.runtime import Bot
 from actors.scenario.audit import audit
 from actors.scenario.code import Code, FrozenRun, place_of, users_traceback
@@ -26,8 +25,6 @@ from actors.scenario.synthetic import with_markets_spelt_out
 
 Invariant = Callable[[Outcome], object]
 
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
-
 
 @attrs.define
 class Runner:
@@ -41,7 +38,7 @@ class Runner:
 
     def run(self, scenario: Scenario, seed: int | None = None) -> Outcome:
         """The same scenario and seed give the same outcome in any process."""
-        with _collecting_rarely():
+        with collecting_rarely():
             try:
                 return self._run(scenario, scenario.seed if seed is None else seed)
             finally:
@@ -126,17 +123,6 @@ class Runner:
 def run_scenario(scenario: Scenario, seed: int | None = None) -> Outcome:
     """One run, without faults. The same scenario and seed give the same outcome in any process."""
     return Runner().run(scenario, seed)
-
-
-@contextmanager
-def _collecting_rarely() -> Iterator[None]:
-    """Most of what a run makes lives to its end. Looking for garbage meanwhile would take a tenth of the time."""
-    young, *older = gc.get_threshold()
-    gc.set_threshold(young and max(young, _OBJECTS_BETWEEN_COLLECTIONS), *older)
-    try:
-        yield
-    finally:
-        gc.set_threshold(young, *older)
 
 
 def _crash(error: BaseException) -> Failure:
