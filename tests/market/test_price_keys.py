@@ -56,3 +56,18 @@ def test_what_is_no_price_is_refused(price, size):
     half.apply([("10.00", "1")])
     with pytest.raises(InputError, match="price"):
         half.apply([(price, size)])
+
+
+@pytest.mark.parametrize("is_bids", [True, False])
+@pytest.mark.parametrize(("before", "after"), [(99_900, 100_000), (100_000, 99_900)])
+def test_prices_become_their_own_keys_again_past_a_power_of_ten(is_bids, before, after):
+    half = BookHalf(is_bids=is_bids)
+    half.apply([(f"{before + step}.50", "1") for step in range(50)])
+    half.apply([(f"{after}.50", "1"), *((f"{before + step}.50", "0") for step in range(1, 50))])
+    for size in range(1, 40):
+        half.apply(levels := [(f"{after + step}.50", str(size)) for step in range(50)])
+        expected = sorted([*levels, (f"{before}.50", "1")], key=lambda level: Decimal(level[0]), reverse=is_bids)
+        assert (half.top(), half.top(5)) == (expected, expected[:5])
+        half.apply([(f"{before}.50", str(size + 1))])
+        half.apply([(f"{before}.50", "1")])
+    assert all(price in half.levels for price, _ in levels)

@@ -26,7 +26,9 @@ from actors.model.updates import BookRules, Renumbered, Update, first_number
 
 MAX_BACKLOG = 2_000
 ASK_AGAIN_AFTER = 10 * SECOND
-_UNANSWERED_BACKLOG = 16  # For a refresh that has twice been asked for in vain, as in a replay. Memory costs time.
+# After two requests for a refresh have had no answer, as in a replay, few deltas are kept: a long backlog is slow.
+# A snapshot that then comes too old for them is asked for again, with the whole backlog.
+_UNANSWERED_BACKLOG = 16
 _FULL = BookUpdateType.FULL
 
 

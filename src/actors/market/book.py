@@ -6,11 +6,12 @@ from copy import copy
 from decimal import Decimal
 
 from actors.kernel.limits import MAX_DECIMAL_DIGITS, MAX_DECIMAL_EXPONENT
-from actors.market.price_keys import AS_SHAPE, HIGHEST, LOWEST, PriceKeys
+from actors.market.price_keys import AS_SHAPE, HIGHEST, LOWEST, SAMPLE, PriceKeys
 from actors.model.levels import Level, Levels, LevelText, to_level
 
 _TINY, _HUGE = 10.0**-MAX_DECIMAL_EXPONENT, 10.0**MAX_DECIMAL_EXPONENT
 _KEPT_SORTED = 16  # At least. A deep book keeps a share, so that sorting it again stays rare.
+_MOST_MISFITS = 1_000  # And one for each level, so that making new keys costs no more than the misfits did.
 
 
 class BookHalf:
@@ -26,12 +27,13 @@ class BookHalf:
         self.best: Level | None = None
         self._is_bids = is_bids
         self._spelling = PriceKeys()
+        self._misfits = 0  # Prices that were not their own keys, since the spelling was last reviewed.
         self._keys: list[str] = []  # Rising.
-        self._frontier = HIGHEST if is_bids else LOWEST  # The lowest key of those above it.
+        self._frontier = HIGHEST if is_bids else LOWEST  # Sorted are the bids from here up, or the asks below it.
         self._most_sorted = 0
         self._best_text: LevelText | None = None
         self._top: list[LevelText] = []
-        self._top_depth: int | None = None  # While `_top` holds.
+        self._top_depth: int | None = None  # None when `_top` is out of date.
         self._zero = "0"  # As this venue writes it.
 
     def __len__(self) -> int:
@@ -51,6 +53,7 @@ class BookHalf:
             if not (is_known := key in levels) and key.encode().translate(AS_SHAPE) != shape:
                 key, entry = self._spelling.key(key), level
                 is_known = key in levels
+                self._misfits += 1
             if quantity != zero:
                 if (_TINY < float(quantity) < _HUGE and len(quantity) < MAX_DECIMAL_DIGITS) or to_level(level).quantity:
                     levels[key] = entry
@@ -69,9 +72,11 @@ class BookHalf:
         text = self._text(self._keys[-1 if is_bids else 0]) if levels else None
         if text != self._best_text:
             self._best_text, self.best = text, text and Level(Decimal(text[0]), Decimal(text[1]))
+            if self._misfits > _MOST_MISFITS + len(levels):
+                self._review_spelling()
 
     def top(self, depth: int | None = None) -> list[LevelText]:
-        """Best first. The list may be shared, since most updates leave one side alone."""
+        """Best first. Do not change the list: it is given again until this side changes."""
         if depth is None:
             return self._texts(sorted(self.levels, reverse=self._is_bids))
         if depth != self._top_depth:
@@ -116,6 +121,14 @@ class BookHalf:
         theirs = {self._spelling.key(level[0]): level for level in other.top()}
         gone = [(level[0], "0") for key, level in ours.items() if key not in theirs]
         return gone + [level for key, level in theirs.items() if ours.get(key) != level]
+
+    def _review_spelling(self) -> None:
+        """Once the price has crossed a power of ten, new keys are needed for prices to be their own again."""
+        if PriceKeys.for_prices(price for price, _ in self.top(SAMPLE)).shape != self._spelling.shape:
+            best_first = self.top()
+            self.levels, self._keys = {}, []
+            self.apply(best_first)
+        self._misfits = 0
 
     def _texts(self, keys: Iterable[str]) -> list[LevelText]:
         levels = self.levels

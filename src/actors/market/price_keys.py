@@ -13,16 +13,16 @@ from actors.kernel.limits import MAX_DECIMAL_DIGITS, MAX_DECIMAL_EXPONENT
 
 AS_SHAPE = bytes.maketrans(b"123456789", b"0" * 9)
 LOWEST, HIGHEST = "", "~"  # Beyond every key.
+SAMPLE = 32  # So many prices choose a shape.
 
 _NEGATIVE, _ONE_DIGIT_MORE = "-", ":"  # They sort just below the digits, and just above.
-_SAMPLE = 32
 _SHORT = min(MAX_DECIMAL_DIGITS, MAX_DECIMAL_EXPONENT)  # Plain digits of this length break neither limit.
 _ABOVE_ALL = 10 ** (MAX_DECIMAL_EXPONENT + 1)
 _WIDE = Context(prec=2 * MAX_DECIMAL_EXPONENT + MAX_DECIMAL_DIGITS + 2)
 
 
 class PriceKeys:
-    """Keys from different ones do not compare."""
+    """Makes the keys for one shape. Keys made for different shapes do not compare."""
 
     __slots__ = ("_decimals", "_digits", "_point", "shape")
 
@@ -34,7 +34,7 @@ class PriceKeys:
     @classmethod
     def for_prices(cls, prices: Iterable[str]) -> "PriceKeys":
         """With the commonest shape among the first of them."""
-        shapes = Counter(price.encode().translate(AS_SHAPE) for price in islice(prices, _SAMPLE) if _is_plain(price))
+        shapes = Counter(price.encode().translate(AS_SHAPE) for price in islice(prices, SAMPLE) if _is_plain(price))
         return cls(*(shape for shape, _ in shapes.most_common(1)))
 
     def key(self, price: str) -> str:
