@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable
 from itertools import islice
+from operator import attrgetter
 
 from actors.kernel.clock import Clock
 from actors.model.updates import Update
@@ -10,10 +11,11 @@ from actors.pipeline.intake import MOST_IN_PLACE, Intake
 
 # Few, so that they are still in the processor's cache when played, and too few to set off the garbage collector.
 READ_AHEAD = 64
+_TIME = attrgetter("ingest_ts")
 
 
 class Turns:
-    """An instant is one turn, however its file is packed or read."""
+    """An instant is one turn, however its file is packed or read. Only `MOST_IN_PLACE` updates fit in a turn."""
 
     def __init__(
         self, updates: Iterable[Update], clock: Clock, intake: Intake, may_run_ahead: Callable[[], bool] | None
@@ -35,7 +37,10 @@ class Turns:
             raise self._error
 
     def _stand_in(self, now: int) -> int | None:
-        """It declines a turn that could make the source wait, and the last, which ends the source."""
+        """Plays a turn without waking the source, and gives the next one's time.
+
+        None leaves the turn to the source: one that could make it wait, and the last, which ends it.
+        """
         if not self._dispatcher.is_idle:
             return None
         turn = self._take()
@@ -45,16 +50,17 @@ class Turns:
         return self._waiting[0].ingest_ts if taken else None
 
     def _take(self) -> list[Update]:
-        """Leaves one waiting, unless this turn is the last."""
+        """The next turn's updates. It reads on until one more is waiting, so if none is, this turn is the last."""
         waiting = self._waiting
         turn = [waiting.popleft()]
         until = turn[0].ingest_ts
         if self._may_run_ahead and self._may_run_ahead():
             until = max(until, self._clock.next_alarm() - 1)
-            if waiting and waiting[-1].ingest_ts <= until and len(waiting) < MOST_IN_PLACE:
+            # The latest need not be the last, since a recorder's clock may step back.
+            if 0 < len(waiting) < MOST_IN_PLACE and (latest := max(map(_TIME, waiting))) <= until:
                 turn += waiting
                 waiting.clear()
-                until = turn[-1].ingest_ts
+                until = max(turn[0].ingest_ts, latest)
         while (waiting or self._read_on()) and waiting[0].ingest_ts <= until and len(turn) < MOST_IN_PLACE:
             turn.append(waiting.popleft())
         return turn

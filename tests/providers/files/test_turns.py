@@ -1,3 +1,5 @@
+from itertools import accumulate
+
 import pytest
 import trio
 
@@ -12,8 +14,8 @@ class Recorded(Provider):
     name, start_time = "tape", START
     traits = Traits(types=["BboQuote"], on_demand=False, backlog=True, finite=True)
 
-    def __init__(self, times, error=None):
-        self.times, self.error = times, error
+    def __init__(self, times, error=None, batch=False):
+        self.times, self.error, self.batch = times, error, batch
 
     def updates(self):
         for number, time in enumerate(self.times, 1):
@@ -22,7 +24,7 @@ class Recorded(Provider):
             raise self.error
 
     async def run(self, feed):
-        await feed.play(self.updates())
+        await feed.play(self.updates(), batch=self.batch)
 
 
 async def follow(provider, latest_bids):
@@ -45,3 +47,11 @@ def test_a_fault_in_reading_comes_after_all_that_was_read(count):
     with pytest.raises(actors.InputError, match="cut off"):
         trio.run(follow, Recorded(range(count), actors.InputError("cut off")), bids)
     assert bids == list(range(1, count + 1))
+
+
+async def test_time_does_not_go_back_in_a_batched_replay_whose_rows_do():
+    times = [number * 37 % 101 for number in range(5 * READ_AHEAD)]
+    async with actors.open_runtime([Recorded(times, batch=True)]) as runtime:
+        consumer = await runtime.consumer("bot", lossless=True)
+        await consumer.subscribe("A-B", types=["BboQuote"])
+        assert [event.emit_ts - START async for event in consumer] == list(accumulate(times, max))
