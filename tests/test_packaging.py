@@ -106,5 +106,7 @@ def test_names_that_load_later_show_in_help_and_in_annotations():
         print(*(set(package.__all__) <= set(dir(package)) for package in (actors, actors.instruments, actors.sessions)))
         from actors import instruments, sessions
         for kind in (instruments.SymbolDefinition, sessions.SessionState, sessions.CalendarOverride):
-            typing.get_type_hints(kind)"""
+            typing.get_type_hints(kind)
+        for function in (actors.open_runtime, actors.Runtime.status, sessions.SessionClock.__init__):
+            typing.get_type_hints(function)"""
     assert printed_by(code) == ["True"] * 3

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Literal
 
 import trio
 
+import actors.instruments
+import actors.providers  # So that `typing.get_type_hints` finds what loads late.
 from actors.instruments import Registry
 from actors.kernel.clock import Clock, SimulatedClock
 from actors.kernel.errors import ConfigurationError, brief, require_count, sole, unknown
@@ -20,7 +22,6 @@ from actors.runtime.runtime import Runtime
 from actors.runtime.services import Services
 
 if TYPE_CHECKING:
-    from actors.instruments import SymbolStore
     from actors.orders.journal import AnyJournal, Journal
     from actors.providers.execution import Venue
 
@@ -47,11 +48,11 @@ _LOADED_WHEN_USED = (
 
 @asynccontextmanager
 async def open_runtime(
-    providers: "Iterable[Provider | Venue]",
+    providers: "Iterable[Provider | actors.providers.Venue]",
     *,
     journal: FilePath | None = None,
     registry: Registry | None = None,
-    store: "SymbolStore | None" = None,
+    store: "actors.instruments.SymbolStore | None" = None,
     resync: Literal["auto", "manual"] = "auto",
     gap_wait: float | str = 0.15,
     gap_events: int = 200,

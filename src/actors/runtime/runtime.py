@@ -19,6 +19,7 @@ from actors.model.telemetry import Metrics, TelemetryEvent
 from actors.orders.caps import Caps
 from actors.pipeline.routing import ROLL_MANAGER
 from actors.providers.base import Provider, UnknownSymbolError
+from actors.runtime import observing  # So that `typing.get_type_hints` finds what loads late.
 from actors.runtime.consumer import Consumer
 from actors.runtime.open_consumers import OpenConsumers
 from actors.runtime.services import Services
@@ -30,7 +31,6 @@ from actors.runtime.subscribing.source import Source
 if TYPE_CHECKING:
     from actors.orders.journal import AnyJournal
     from actors.providers.execution import Venue
-    from actors.runtime.observing.status import Status
     from actors.runtime.trading.engine import ExecutionEngine
 
 Bot = Callable[[Consumer], Awaitable[object]]
@@ -169,7 +169,7 @@ class Runtime:
     async def resume(self, symbol: str) -> None:
         await self._set_halt(symbol, None)
 
-    def status(self) -> "Status":
+    def status(self) -> "observing.Status":
         from actors.runtime.observing.lag import provider_lag
         from actors.runtime.observing.status import Status
 

@@ -6,6 +6,7 @@ from copy import copy
 from datetime import date
 from typing import TYPE_CHECKING
 
+import actors.sessions  # So that `typing.get_type_hints` finds what loads late.
 from actors.kernel.errors import InputError, unknown
 from actors.kernel.times import NEVER
 from actors.model.sessions import MarketStatus, Session, SessionChange
@@ -36,7 +37,7 @@ class SessionClock:
     A halt lasts until `resume`, across closes. Sessions still open and close meanwhile, with the status `Halted`.
     """
 
-    def __init__(self, schedule: SessionSchedule | None, now: int) -> None:
+    def __init__(self, schedule: actors.sessions.SessionSchedule | None, now: int) -> None:
         self.schedule = schedule
         self._halts: dict[str, str | None] = {}  # Every symbol, with the reason if it is halted.
         self._now = now
