@@ -19,7 +19,8 @@ class Bell:
     def __init__(self) -> None:
         self._rung = False
         self.sleeper: Task | None = None
-        self.is_staging = False  # While the actor itself does the sending to its mailboxes, whose channels are empty.
+        # While the actor steps a replay itself. Its channels are empty then, so what is sent goes straight to `ready`.
+        self.is_staging = False
 
     def ring(self) -> None:
         if self.sleeper is None:

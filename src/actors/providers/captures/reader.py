@@ -20,7 +20,7 @@ CAPTURE_VERSION = 1
 _ALLOWANCE = 2 * MAX_LINE_BYTES  # One large frame may pack very well.
 _HEADER_KEY = b'"capture"'  # Inside a frame's text its quotes would be escaped.
 _SHORTEST_ROW = len('{"ts":0}')
-_ROWS_AT_ONCE = 64  # See `READ_AHEAD`.
+_ROWS_AT_ONCE = 64  # Few, so that they are still in the processor's cache when played.
 
 
 class _UnreadableError(InputError):
@@ -108,7 +108,7 @@ def as_row(row: Frame | Row) -> Row:
 
 
 def _as_frames(lines: list[bytes]) -> list[Frame]:
-    """Nothing, if one is anything else."""
+    """Empty unless every line is a `Frame`."""
     try:
         return list(map(_decode_frame, lines))
     except (msgspec.DecodeError, ValueError, RecursionError):
@@ -116,13 +116,13 @@ def _as_frames(lines: list[bytes]) -> list[Frame]:
 
 
 def _survey(path: str, instruments: dict[str, list[dict[str, Any]]]) -> int | None:
-    """Gathers the headers, which may be anywhere, and gives the first time. After that it only searches."""
+    """Gathers the headers, which may be anywhere, and gives the first time. Past that time, it reads only headers."""
     start, number, blank_lines, size = None, 1, 0, 0
     try:
         for block, _ in _blocks(path):
             if b"{" in block:
                 size += len(block)
-            else:  # `rows` makes the exact check.
+            else:  # No row here. This check is rough, and `runs` makes the exact one.
                 check_blank_lines(blank_lines := blank_lines + block.count(b"\n") + 1, size // _SHORTEST_ROW)
             if start is None or _HEADER_KEY in block:
                 for line in block.split(b"\n"):
