@@ -71,3 +71,11 @@ def test_prices_become_their_own_keys_again_past_a_power_of_ten(is_bids, before,
         half.apply([(f"{before}.50", str(size + 1))])
         half.apply([(f"{before}.50", "1")])
     assert all(price in half.levels for price, _ in levels)
+
+
+def test_a_caller_may_change_the_list_that_it_is_given():
+    """A provider's own checksum function gets it, and so does a bot, as a ladder's `text`."""
+    half = BookHalf(is_bids=True)
+    half.apply([("1", "1"), ("2", "1")])
+    half.top(2).reverse()
+    assert half.top(2) == [("2", "1"), ("1", "1")]

@@ -76,7 +76,7 @@ class BookHalf:
                 self._review_spelling()
 
     def top(self, depth: int | None = None) -> list[LevelText]:
-        """Best first. Do not change the list: it is given again until this side changes."""
+        """Best first. The answer for a depth is remembered, since most updates leave one side alone."""
         if depth is None:
             return self._texts(sorted(self.levels, reverse=self._is_bids))
         if depth != self._top_depth:
@@ -84,7 +84,7 @@ class BookHalf:
                 self._sort(depth)
             keys = self._keys[: -depth - 1 : -1] if self._is_bids else self._keys[:depth]
             self._top, self._top_depth = self._texts(keys), depth
-        return self._top
+        return self._top.copy()
 
     def copy(self) -> "BookHalf":
         other = copy(self)
