@@ -79,3 +79,9 @@ def test_a_caller_may_change_the_list_that_it_is_given():
     half.apply([("1", "1"), ("2", "1")])
     half.top(2).reverse()
     assert half.top(2) == [("2", "1"), ("1", "1")]
+
+
+@pytest.mark.parametrize("price", ["100.00", "-1.00"])
+def test_no_text_from_a_venue_can_pass_for_the_key_of_an_odd_price(price):
+    with pytest.raises(UnicodeEncodeError):
+        PriceKeys.for_prices(["10.00"]).key(price).encode()

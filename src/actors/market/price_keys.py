@@ -12,10 +12,11 @@ from actors.kernel.decimals import plain, to_decimal
 from actors.kernel.limits import MAX_DECIMAL_DIGITS, MAX_DECIMAL_EXPONENT
 
 AS_SHAPE = bytes.maketrans(b"123456789", b"0" * 9)
-LOWEST, HIGHEST = "", "~"  # Beyond every key.
+LOWEST, HIGHEST = "", "\uffff"  # Beyond every key.
 SAMPLE = 32  # So many prices choose a shape.
 
-_NEGATIVE, _ONE_DIGIT_MORE = "-", ":"  # They sort just below the digits, and just above.
+# They sort below the digits, and above. No decoded text has a lone surrogate, so no junk can pass for such a key.
+_NEGATIVE, _ONE_DIGIT_MORE = "-", "\ud800"
 _SHORT = min(MAX_DECIMAL_DIGITS, MAX_DECIMAL_EXPONENT)  # Plain digits of this length break neither limit.
 _ABOVE_ALL = 10 ** (MAX_DECIMAL_EXPONENT + 1)
 _WIDE = Context(prec=2 * MAX_DECIMAL_EXPONENT + MAX_DECIMAL_DIGITS + 2)
