@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from contextlib import suppress
 
 import pytest
 
@@ -64,3 +65,17 @@ async def test_an_async_test_is_told_what_to_do():
 def test_the_kit_does_not_import_hypothesis():
     code = "import sys, actors.testing; assert 'hypothesis' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_runs_that_could_not_be_judged_are_warned_of():
+    async def bot(consumer):
+        await consumer.clock.sleep(1)
+        with suppress(actors.ActorsError):
+            await consumer.submit(client_order_id="o1", symbol="BTC-USDT", side="Buy", price="100", quantity="1")
+        async for _ in consumer:
+            pass
+
+    answer = {"at": "2s", "provider": "a", "reply": {"client_order_id": "o1", "state": "FILLED"}}
+    scenario = {"providers": [{"name": "a", "scripted_replies": True}], "steps": [answer]}
+    with pytest.warns(UserWarning, match="of 20 runs were cut short and not judged"):
+        explore_bot(bot, scenario, seeds=20, faults=["halt", "switch"])

@@ -1,6 +1,7 @@
 """Runs a bot in simulation from a plain, synchronous test."""
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from pathlib import Path
@@ -80,11 +81,15 @@ def explore_bot(
         loaded = loaded.but(faults=faults_named(faults if isinstance(faults, str) else list(faults)))
     if not (chosen := range(loaded.seed, loaded.seed + seeds) if isinstance(seeds, int) else seeds):
         raise InputError(f"seeds must be at least 1, not {seeds}")
-    if finding := Explorer(runner, jobs=jobs, executor=executor).explore(loaded, chosen).finding:
+    result = Explorer(runner, jobs=jobs, executor=executor).explore(loaded, chosen)
+    if finding := result.finding:
         small = to_toml(finding.scenario, Path())
         how = "This scenario shows it" if finding.repeats else "It did not happen again, so is the bot deterministic?"
         message = f"under seed {finding.scenario.seed}, {_problems(finding.outcome)}\n\n{how}:\n\n{small}"
         raise ScenarioFailedError(message, finding.outcome, small)
+    if result.void:
+        cause = "a fault left one of the scenario's steps impossible"
+        warnings.warn(f"{result.void} of {result.seeds} runs were cut short and not judged: {cause}", stacklevel=2)
 
 
 def _prepare(
