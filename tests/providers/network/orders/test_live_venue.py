@@ -112,6 +112,30 @@ async def test_queries_leave_room_for_orders_and_cancels(bench):
     assert bench.stand_in.counts["query"] < 80
 
 
+async def test_refused_cancels_do_not_spend_the_budget_that_their_queries_wait_for(bench):
+    async def cancel_a_real_order():
+        """Calls leave in order, so this shows that those before it were made or dropped."""
+        await bench.rest(order := bench.order())
+        bench.give("cancel", order)
+        await bench.ends("the cancel gets out", order, State.CANCELLED, 0)
+
+    budget, unknown = RateBudget({REQUESTS: Limit(200, 3600)}), [bench.order() for _ in range(5)]
+    async with bench.running(bench.stand_in.venue(budget=budget, heartbeat=3600)):
+        for _ in range(400):
+            bench.give("query", bench.order())
+        await bench.until("queries must wait", lambda: not budget.affords(REQUESTS, 44, bench.clock.monotonic()))
+        records = bench.venue._memory.records
+        for _ in range(3):
+            for order in unknown:
+                bench.give("cancel", order)
+                bench.give("query", order)
+            await bench.until(
+                "all are refused", lambda: all(records[each.wire_id].cancel_refused_in for each in unknown)
+            )
+            await cancel_a_real_order()
+    assert bench.stand_in.counts["cancel"] == len(unknown) + 3
+
+
 async def test_a_cancel_waits_out_a_pause_and_is_sent_once(bench):
     async with bench.running():
         await bench.rest(order := bench.order())

@@ -8,7 +8,7 @@ import attrs
 from msgspec.structs import replace
 
 from actors.kernel.decimals import to_decimal
-from actors.model.orders import EXACT, Liquidity, Order
+from actors.model.orders import EXACT, Liquidity, Order, OrderState
 from actors.providers.execution import Fee, VenueReport
 
 T = TypeVar("T")
@@ -40,6 +40,7 @@ class Record:
     value: Decimal = Decimal(0)
     fees: dict[str, Decimal] = attrs.Factory(dict)
     liquidity: Liquidity | None = None
+    cancel_refused_in: OrderState | None = None  # The state of the order then, until a query finds it.
     _has_prices: bool = attrs.field(default=True, init=False)
     _fill_ids: set[str] = attrs.field(factory=set, init=False)
 
