@@ -2,7 +2,9 @@
 
 import logging
 import time
+from contextlib import suppress
 from decimal import Decimal
+from functools import partialmethod
 
 import pytest
 import trio
@@ -11,6 +13,7 @@ import actors
 from actors.kernel.errors import ConfigurationError
 from actors.kernel.times import MINUTE
 from actors.providers import AlpacaOrders, Backoff, OkxOrders, Timing
+from actors.providers.network.orders.failures import VenueError
 from actors.providers.network.transport.budget import REQUESTS, Limit, RateBudget
 from actors.providers.venues.binance.orders.session import SpotSession
 from actors.providers.venues.binance.orders.usdm_session import UsdmSession
@@ -112,7 +115,15 @@ async def test_queries_leave_room_for_orders_and_cancels(bench):
     assert bench.stand_in.counts["query"] < 80
 
 
-async def test_refused_cancels_do_not_spend_the_budget_that_their_queries_wait_for(bench):
+@pytest.mark.parametrize("is_silent", [False, True])
+async def test_vain_cancels_do_not_spend_the_budget_that_their_queries_wait_for(bench, monkeypatch, is_silent):
+    async def cancel_without_complaint(session, order, cancel):
+        with suppress(VenueError):
+            return await cancel(session, order)
+
+    for session in (SpotSession, UsdmSession) if is_silent else ():
+        monkeypatch.setattr(session, "cancel", partialmethod(cancel_without_complaint, cancel=session.cancel))
+
     async def cancel_a_real_order():
         """Calls leave in order, so this shows that those before it were made or dropped."""
         await bench.rest(order := bench.order())
@@ -130,7 +141,7 @@ async def test_refused_cancels_do_not_spend_the_budget_that_their_queries_wait_f
                 bench.give("cancel", order)
                 bench.give("query", order)
             await bench.until(
-                "all are refused", lambda: all(records[each.wire_id].cancel_refused_in for each in unknown)
+                "all are answered", lambda: all(records[each.wire_id].cancel_answered_in for each in unknown)
             )
             await cancel_a_real_order()
     assert bench.stand_in.counts["cancel"] == len(unknown) + 3

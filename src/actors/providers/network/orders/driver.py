@@ -156,7 +156,7 @@ class Driver:
     async def _cancel(self, instruction: Instruction, attempt: Attempt) -> None:
         """A cancel that fails is left unanswered: the runtime then queries the order, and asks again."""
         order, record = instruction.order, self._memory.records[instruction.order.wire_id]
-        if record.cancel_refused_in is order.state and order.wire_id in self._queries:
+        if record.cancel_answered_in is order.state and order.wire_id in self._queries:
             return  # Only that query can settle it, and repeats would spend the budget that it waits for.
         if placing := self._placing.get(order.wire_id):
             if not placing.has_left:
@@ -165,12 +165,15 @@ class Driver:
             if placing.may_be_overtaken:
                 with trio.move_on_after(_PLACE_PATIENCE):
                     await placing.done.wait()
+        record.cancel_answered_in = None
         try:
             self._answered(await self._session.cancel(self._with_id(order)))
         except VenueError as error:
             if (failure := self._memory.errors.sort(error)) is Failure.BLOCKED:
                 raise
-            record.cancel_refused_in = order.state if failure in (Failure.NOT_FOUND, Failure.REFUSED) else None
+            if failure not in (Failure.NOT_FOUND, Failure.REFUSED):
+                return
+        record.cancel_answered_in = order.state
 
     async def _query(self, instruction: Instruction, attempt: Attempt) -> None:
         order, all_have_answered = self._with_id(instruction.order), True
@@ -182,7 +185,7 @@ class Driver:
                     raise
                 report, all_have_answered = None, all_have_answered and failure is Failure.NOT_FOUND
             if report:
-                self._memory.records[order.wire_id].cancel_refused_in = None
+                self._memory.records[order.wire_id].cancel_answered_in = None
                 try:
                     with trio.move_on_after(_FEE_PATIENCE):  # Together if possible, as a crash could come between.
                         await self._fetch_fills(report)

@@ -40,7 +40,7 @@ class Record:
     value: Decimal = Decimal(0)
     fees: dict[str, Decimal] = attrs.Factory(dict)
     liquidity: Liquidity | None = None
-    cancel_refused_in: OrderState | None = None  # The state of the order then, until a query finds it.
+    cancel_answered_in: OrderState | None = None  # The state of the order then, until a query finds it.
     _has_prices: bool = attrs.field(default=True, init=False)
     _fill_ids: set[str] = attrs.field(factory=set, init=False)
 
