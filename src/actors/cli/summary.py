@@ -16,6 +16,7 @@ from actors.pipeline.folding import fragments
 
 _BOOK_NEWS = frozenset({EventType.BOOK_SNAPSHOT, EventType.BOOK_UPDATE, EventType.DEPTH_INTEGRITY})
 _STREAM = attrgetter("provider", "symbol", "type")
+_COUNTED_AT_ONCE = 50  # A merged replay gives them one at a time.
 
 
 class Summary:
@@ -24,8 +25,15 @@ class Summary:
         self._books: dict[tuple[str, str], Event] = {}
         self._first: Event | None = None
         self._last: Event | None = None
+        self._uncounted: list[Event] = []
 
     def add(self, events: list[Event]) -> None:
+        self._uncounted += events
+        if len(self._uncounted) >= _COUNTED_AT_ONCE:
+            self._count()
+
+    def _count(self) -> None:
+        events, self._uncounted = self._uncounted, []
         self._counts.update(map(_STREAM, events))
         self._first, self._last = self._first or events[0], events[-1]
         for event in [event for event in events if event.type in _BOOK_NEWS]:
@@ -33,6 +41,8 @@ class Summary:
                 self._books[part.provider, part.symbol] = part
 
     def show(self, out: Console, metrics: Metrics) -> None:
+        if self._uncounted:
+            self._count()
         streams = table("provider", "symbol", "type", ">events", title="Events by stream")
         for stream, count in sorted(self._counts.items()):
             streams.add_row(*map(text, stream), f"{count:,}")

@@ -13,6 +13,7 @@ from actors.model.events import BOOK_TYPES, Event, EventType, Merged
 from actors.model.levels import Levels, LevelText
 from actors.model.payloads import Bar, Statistic
 
+_FLOAT_DIGITS = 15  # Up to here, different decimals are different floats, in the same order.
 _LATEST_WINS = frozenset(
     {
         EventType.TICKER,
@@ -104,8 +105,8 @@ class BookFold:
     def _start(self, event: Event) -> None:
         self._first = self._last = event
         self._book: Book | None = None
-        self._bids: dict[Decimal, LevelText] = {}
-        self._asks: dict[Decimal, LevelText] = {}
+        self._bids: dict[float | Decimal, LevelText] = {}
+        self._asks: dict[float | Decimal, LevelText] = {}
 
     def _absorb(self, event: Event) -> None:
         payload = event.payload
@@ -115,8 +116,8 @@ class BookFold:
         elif self._book:
             self._book.apply(payload.bids, payload.asks)
         else:
-            self._bids.update((Decimal(level[0]), level) for level in payload.bids.text)
-            self._asks.update((Decimal(level[0]), level) for level in payload.asks.text)
+            self._bids.update((_price_key(level[0]), level) for level in payload.bids.text)
+            self._asks.update((_price_key(level[0]), level) for level in payload.asks.text)
 
 
 class MergedBookFold:
@@ -136,5 +137,11 @@ class MergedBookFold:
         return replace(self._last, type=book_type(parts), payload=replace(self._last.payload, fragments=parts))
 
 
-def _best_first(changes: dict[Decimal, LevelText], *, descending: bool) -> Levels:
+def _best_first(changes: dict[float | Decimal, LevelText], *, descending: bool) -> Levels:
     return Levels([changes[key] for key in sorted(changes, reverse=descending)])
+
+
+def _price_key(price: str) -> float | Decimal:
+    """Equal for equal prices however they are padded, and far cheaper to hash than a Decimal."""
+    fits_a_float = len(price) <= _FLOAT_DIGITS or len(price.strip("-0.").replace(".", "")) <= _FLOAT_DIGITS
+    return float(price) if fits_a_float else Decimal(price)

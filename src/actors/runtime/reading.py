@@ -93,8 +93,11 @@ class Reading:
 
     def take_events(self) -> list[Event]:
         """All the market data at hand, for a reader of ours that wants it in bulk."""
-        if events := self.outlet.mailbox.take():
-            self.make_room()
+        mailbox = self.outlet.mailbox
+        if not (mailbox.ready or mailbox.queued):
+            return []
+        events = mailbox.take()
+        self.make_room()
         return events
 
     def step(self) -> None:
