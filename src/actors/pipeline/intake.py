@@ -33,13 +33,13 @@ class Intake:
         self._buffer_actors = buffer_actors
         self._clock: Clock = buffer_actors.clock
         self._metrics = telemetry.metrics
-        self.handed_over = 0  # By `send`, since the provider last waited.
+        self._handed_over = 0  # By `send`, since the provider last waited.
         self._buffers: dict[str, StreamBuffer] = {}
         self._used_buffers: dict[Mailbox[Update | None], None] = {}
 
     @property
     def waiting(self) -> int:
-        return self._inbox.queued + self.handed_over
+        return self._inbox.queued + self._handed_over
 
     def send(self, updates: list[Update]) -> None:
         """For live data. On virtual time the dispatcher takes its own turns, so that a seed can put others between."""
@@ -49,7 +49,7 @@ class Intake:
         if clock.virtual or len(updates) > MOST_IN_PLACE or not self.dispatcher.is_idle:
             self.offer(updates)
         else:
-            self.handed_over += self.hand_over(updates, clock.now(), clock.monotonic())
+            self._handed_over += self.hand_over(updates, clock.now(), clock.monotonic())
 
     def offer(self, updates: list[Update], *, pause: bool = False) -> int:
         """Never waits, so follow it with `admitted`. See `Gate.admit` for `pause` and the result."""
@@ -69,7 +69,7 @@ class Intake:
         return taken
 
     async def admitted(self) -> None:
-        self.handed_over = 0
+        self._handed_over = 0
         await self._inbox.admitted()
         while self._used_buffers:
             await self._used_buffers.popitem()[0].admitted()

@@ -95,11 +95,9 @@ class Feed:
         self._intake.send(updates)
         # A report or a batch takes up to three turns of the scheduler to reach its bot. If the next batch is decoded
         # meanwhile, the report waits, and the batches crowd the processor's cache and set off the garbage collector.
-        # A few frames that were handed over are with their bot after one, which then goes before the next read.
-        intake = self._intake
-        for _ in range(4 if intake.waiting >= _LARGE_BATCH else 2 if intake.handed_over else 1):
+        for _ in range(4 if self._intake.waiting >= _LARGE_BATCH else 1):
             await trio.lowlevel.checkpoint()
-        await intake.admitted()
+        await self._intake.admitted()
 
     def publish_nowait(self, updates: list[Update]) -> None:
         """For the few last words of a task that is being cancelled, such as that its books are now stale."""

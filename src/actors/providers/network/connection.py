@@ -141,6 +141,8 @@ class Connection:
                 del updates  # Or the batch would stay in memory while the next one is decoded.
                 self._is_publishing = True
                 await publish([])
+                if len(texts) == 1:  # Its bot goes before the next read is set up, and not after it half of the time.
+                    await trio.lowlevel.checkpoint()
                 self._is_publishing, self._has_updates = False, True
             texts = await socket.receive()
 
