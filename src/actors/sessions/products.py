@@ -1,7 +1,8 @@
 """Which hours a product keeps on a futures exchange that sets them by product group."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 from actors.sessions.markets import canonical_venue
 
@@ -58,7 +59,8 @@ def product_market(venue: str, names: Iterable[str]) -> str | None:
     return None
 
 
-def group_names(venue: str) -> list[str]:
+@lru_cache(maxsize=16)  # A file can ask for each of its symbols.
+def group_names(venue: str) -> Sequence[str]:
     """What `info.group` may say, to choose a product's hours."""
     markets = _MARKETS[canonical_venue(venue)]
     return sorted({market.rpartition("-")[2].capitalize() for market in markets.values() if "-" in market})
