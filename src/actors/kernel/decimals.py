@@ -7,13 +7,13 @@ from actors.kernel.limits import MAX_DECIMAL_DIGITS, MAX_DECIMAL_EXPONENT
 
 DecimalLike = Decimal | int | str
 
-_SHORT = min(MAX_DECIMAL_DIGITS, MAX_DECIMAL_EXPONENT)  # Plain digits of this length break neither limit.
-_SHORT_INTEGERS = 10**_SHORT
+SHORT_TEXT = min(MAX_DECIMAL_DIGITS, MAX_DECIMAL_EXPONENT)  # Plain digits of this length break neither limit.
+_SHORT_INTEGERS = 10**SHORT_TEXT
 
 
 def to_decimal(value: object, name: str = "value") -> Decimal:
     """Reads a finite decimal within the limits. Floats are refused: they have lost digits already."""
-    if type(value) is str and len(value) <= _SHORT and value.replace(".", "", 1).isdecimal():
+    if type(value) is str and len(value) <= SHORT_TEXT and value.replace(".", "", 1).isdecimal():
         return Decimal(value)  # Nearly every number from a venue.
     if type(value) is int and abs(value) < _SHORT_INTEGERS:
         return Decimal(value)
@@ -43,7 +43,7 @@ def optional_decimal(text: str) -> Decimal | None:
 
 def is_plain(value: object) -> bool:
     """A quick test for a Decimal that `to_decimal` would accept and that is not negative. Some that fail are fine."""
-    return type(value) is Decimal and len(text := str(value)) <= _SHORT and text.replace(".", "", 1).isdecimal()
+    return type(value) is Decimal and len(text := str(value)) <= SHORT_TEXT and text.replace(".", "", 1).isdecimal()
 
 
 def plain(number: Decimal) -> str:

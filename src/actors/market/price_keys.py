@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from decimal import Context
 from itertools import islice
 
-from actors.kernel.decimals import plain, to_decimal
+from actors.kernel.decimals import SHORT_TEXT, plain, to_decimal
 from actors.kernel.limits import MAX_DECIMAL_DIGITS, MAX_DECIMAL_EXPONENT
 
 AS_SHAPE = bytes.maketrans(b"123456789", b"0" * 9)
@@ -17,7 +17,6 @@ SAMPLE = 32  # So many prices choose a shape.
 
 # They sort below the digits, and above. No decoded text has a lone surrogate, so no junk can pass for such a key.
 _NEGATIVE, _ONE_DIGIT_MORE = "-", "\ud800"
-_SHORT = min(MAX_DECIMAL_DIGITS, MAX_DECIMAL_EXPONENT)  # Plain digits of this length break neither limit.
 _ABOVE_ALL = 10 ** (MAX_DECIMAL_EXPONENT + 1)
 _WIDE = Context(prec=2 * MAX_DECIMAL_EXPONENT + MAX_DECIMAL_DIGITS + 2)
 
@@ -58,4 +57,4 @@ class PriceKeys:
 
 
 def _is_plain(price: str) -> bool:
-    return len(price) <= _SHORT and price.isascii() and price.replace(".", "", 1).isdecimal() and price[0] != "."
+    return len(price) <= SHORT_TEXT and price.isascii() and price.replace(".", "", 1).isdecimal() and price[0] != "."
