@@ -25,7 +25,7 @@ class BarGaps:
         """The symbols whose bars say that they are as traded, across any split."""
         return {symbol for (symbol, _), bar in self._last.items() if bar.adjustment == "raw"}
 
-    def on_batch(self, updates: list[Update]) -> None:
+    def on_batch(self, updates: list[Update], now: int) -> None:
         for update in updates:
             if type(bar := update.payload) is Bar:
                 before = self._last.get(key := (update.symbol, bar.bar_size))

@@ -65,12 +65,15 @@ class Backtest:
     def run(self, params: Mapping[str, object]) -> Result:
         if trio.lowlevel.in_trio_run():
             raise InputError("a backtest runs its own event loop, so call it from plain code, not from `async def`")
+        with ONE_RUN_AT_A_TIME, collecting_rarely():
+            return self._run(params)
+
+    def _run(self, params: Mapping[str, object]) -> Result:
         settings, code = self._settings, self._settings.code()
-        with ONE_RUN_AT_A_TIME, code.running(settings.seed), seeded_schedule(settings.seed), self._noting_warnings():
+        with code.running(settings.seed), seeded_schedule(settings.seed), self._noting_warnings():
             function = settings.function(code)
             keywords = read_parameters(function, params)
-            with collecting_rarely():
-                recorder = trio.run(self._play, partial(function, **keywords))
+            recorder = trio.run(self._play, partial(function, **keywords))
         doubts = [*self._doubts, *about_data(recorder), *about_orders(recorder, self._venues)]
         if self.error is None:
             doubts += about_the_end(recorder, self._returned_at)

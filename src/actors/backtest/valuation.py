@@ -16,6 +16,7 @@ from actors.kernel.times import DAY
 from actors.model.money import EXACT
 from actors.model.updates import Update
 from actors.orders.positions import Position
+from actors.pipeline.prices import BatchTap
 
 MAX_SAMPLES = 2_000
 _ZERO = Decimal(0)
@@ -65,13 +66,13 @@ class Valuation:
             self.curves[currency] = Curve(self._days)
         return self.curves[currency]
 
-    def watcher(self, provider: str, mark_of: MarkOf) -> Callable[[list[Update]], None]:
+    def watcher(self, provider: str, mark_of: MarkOf) -> BatchTap:
         """What to call after each batch of the provider's data. It is on the hot path."""
-        self._marks[provider], clock = mark_of, self._clock
+        self._marks[provider] = mark_of
         held = self._open[provider] = {}
 
-        def on_batch(updates: list[Update]) -> None:
-            if (now := clock()) >= self._due:
+        def on_batch(updates: list[Update], now: int) -> None:
+            if now >= self._due:
                 self._on_data(now)
             if held:
                 for update in updates:

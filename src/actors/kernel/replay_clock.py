@@ -29,8 +29,7 @@ _OUTSIDE = ("trio._threads", "trio._socket", "trio._core._io", "trio._subprocess
 
 
 class _Timer:
-    __slots__ = ("entry", "error", "fire", "stand_in")
-    entry: "_Entry"
+    __slots__ = ("error", "fire", "stand_in")
 
     def __init__(self, fire: Callable[[], None], stand_in: StandIn | None = None) -> None:
         self.fire, self.stand_in = fire, stand_in
@@ -60,7 +59,7 @@ class ReplayClock(Clock):
         super().__init__(seed)
         self._now = start
         self._timers: list[_Entry] = []  # In order.
-        self._alarms: dict[Bell, _Timer] = {}  # Of the actors that are in `wait`.
+        self._alarms: dict[Bell, _Entry] = {}  # Of the actors that are in `wait`.
         self._order = count()
         self._readers: list[Reader] = []
         self._waiters: list[Task | None] = []  # None is a time-out, inside which a task may still be working.
@@ -116,8 +115,8 @@ class ReplayClock(Clock):
             self._move_alarm(bell)
 
     def _move_alarm(self, bell: Bell, deadline: int = NEVER, *, wall: int = NEVER, name: str = "") -> None:
-        if timer := self._alarms.pop(bell, None):
-            self._unset(timer, drives=False)
+        if entry := self._alarms.pop(bell, None):
+            self._unset(entry, drives=False)
         if (deadline := min(deadline, wall)) <= self._now:
             bell.ring()
         elif deadline < NEVER:
@@ -214,8 +213,7 @@ class ReplayClock(Clock):
             number = next(self._order)
             try:
                 if (following := timer.stand_in(self._now)) is not None:
-                    timer.entry = (following, rank, name, number, timer)
-                    insort(self._timers, timer.entry)
+                    insort(self._timers, (following, rank, name, number, timer))
                     return True
             except BaseException as error:  # It is the source's, whichever task this is.
                 timer.error = error
@@ -246,11 +244,15 @@ class ReplayClock(Clock):
 
     async def _wait_for(self, deadline: int, rank: int, stand_in: StandIn | None = None) -> None:
         bell = Bell()
-        timer = self._set(deadline, rank, _Timer(bell.ring, stand_in), drives=deadline < NEVER)
+        entry = self._set(deadline, rank, timer := _Timer(bell.ring, stand_in), drives=deadline < NEVER)
         try:
             await bell.wait()
+        except BaseException:
+            if stand_in:  # Each turn that it took has moved the timer.
+                entry = next((each for each in self._timers if each[-1] is timer), entry)
+            raise
         finally:
-            self._unset(timer, drives=deadline < NEVER)
+            self._unset(entry, drives=deadline < NEVER)
         if timer.error:
             raise timer.error
 
@@ -260,23 +262,23 @@ class ReplayClock(Clock):
         with trio.CancelScope() as scope:
             if deadline <= self._now:
                 scope.cancel()
-            timer = self._set(deadline, rank, _Timer(scope.cancel), drives=drives)
+            entry = self._set(deadline, rank, _Timer(scope.cancel), drives=drives)
             try:
                 yield scope
             finally:
-                self._unset(timer, drives=drives)
+                self._unset(entry, drives=drives)
 
-    def _set(self, deadline: int, rank: int, timer: _Timer, *, drives: bool, name: str = "") -> _Timer:
-        timer.entry = (deadline, rank, name, next(self._order), timer)
-        insort(self._timers, timer.entry)
+    def _set(self, deadline: int, rank: int, timer: _Timer, *, drives: bool, name: str = "") -> _Entry:
+        """The timer must not keep its entry: such cycles would give the garbage collector work for each order."""
+        insort(self._timers, entry := (deadline, rank, name, next(self._order), timer))
         if drives:
             self._drivers += 1
             self._bell.ring()
-        return timer
+        return entry
 
-    def _unset(self, timer: _Timer, *, drives: bool) -> None:
-        index = bisect_left(self._timers, timer.entry)
-        if index < len(self._timers) and self._timers[index] is timer.entry:
+    def _unset(self, entry: _Entry, *, drives: bool) -> None:
+        index = bisect_left(self._timers, entry)
+        if index < len(self._timers) and self._timers[index] is entry:
             del self._timers[index]
         self._drivers -= drives
 

@@ -59,11 +59,17 @@ class Collectors:
             for made in stream.collector.on_trade(trade, time, self._around.now):
                 self._send(stream, self._name_flow(trade, made) if type(made) is OrderFlow else made, ingest_ts)
 
-    def on_past_bar(self, piece: Bar, ingest_ts: int) -> None:
+    def on_past_bar(self, piece: Bar, ingest_ts: int) -> int:
+        """Gives the earliest deadline of those that took it."""
+        deadline = NEVER
         for stream in self.streams.values():
-            if stream.combiner is not None:
-                for bar in stream.combiner.on_bar(piece):
-                    self._send(stream, bar, ingest_ts)
+            if (combiner := stream.combiner) is not None:
+                for bar in combiner.on_bar(piece):
+                    stream.count += 1
+                    self._around.send(stream.outlets, self._symbol, stream.type, bar, stream.count, ingest_ts)
+                if combiner.deadline < deadline:
+                    deadline = combiner.deadline
+        return deadline
 
     def on_gap(self) -> None:
         for stream in self.streams.values():

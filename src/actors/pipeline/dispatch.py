@@ -150,8 +150,7 @@ class Dispatch:
             tap.on_other(update.symbol, bar, self.around.now)
         if _PAST_BAR in market.routes:
             market.publish(_PAST_BAR, bar, update.seq or 0, update.ingest_ts)
-        market.collectors.on_past_bar(bar, update.ingest_ts)
-        if (deadline := market.collectors.deadline) < self.deadline:
+        if (deadline := market.collectors.on_past_bar(bar, update.ingest_ts)) < self.deadline:
             self.deadline = deadline
 
     def _collect(self, market: Market, update: Update, payload: Any) -> None:

@@ -110,7 +110,7 @@ class Dispatcher:
             self.newest = next(filter(_is_the_venues, reversed(updates)), self.newest)
         self._dispatch.process(updates, now)
         if self.prices is not None:
-            self.prices.note(updates)
+            self.prices.note(updates, now)
 
     def _finish_turn(self, now: int) -> None:
         if now >= self._dispatch.deadline and not self.inbox.queued:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
+from typing import Any
 
 from actors.model.books import BookSnapshot, BookUpdate, DepthChange, DepthIntegrity
 from actors.model.derivatives import Funding, MarkPrice
@@ -17,6 +18,8 @@ _NO_MID = BboQuote(), Decimal(0)
 _OF_BOOKS = frozenset({BookSnapshot, BookUpdate, DepthChange})
 _OUTAGES = (IntegrityKind.INTERRUPTED, IntegrityKind.REFUSED)
 
+BatchTap = Callable[[list[Update], int], None]  # Is told of a batch and the time, once its prices are noted.
+
 
 class Prices:
     """Kept only beside a venue. `on_funding` gets each symbol that has a new funding rate."""
@@ -26,28 +29,27 @@ class Prices:
         self.freshness = Freshness()
         self._fresh, self._frozen = self.freshness.kinds, self.freshness.frozen
         self._funded: list[str] = []  # In this batch.
-        self.taps: list[Callable[[list[Update]], None]] = []  # Each is told of a batch once its prices are noted.
+        self.taps: list[BatchTap] = []
         self._last: dict[str, Decimal] = {}
         self._marks: dict[str, Decimal] = {}
         self._mids: dict[str, tuple[BboQuote, Decimal]] = {}  # The last top and its mid: dividing is slow.
         self._rates: dict[str, dict[int, Decimal]] = {}
 
-    def note(self, updates: list[Update]) -> None:
+    def note(self, updates: list[Update], now: int) -> None:
         """Call it after the batch has been dispatched."""
-        fresh = self._fresh
         for update in updates:
-            payload = update.payload
-            if type(payload) is BboQuote:
-                fresh[update.symbol]["quote"] = True
-            elif type(payload) is Trade:
+            payload: Any = update.payload
+            if (kind := type(payload)) is BboQuote:
+                self._fresh[update.symbol]["quote"] = True
+            elif kind is Bar:
+                self._last[update.symbol], self._fresh[update.symbol]["last"] = payload.close, True
+            elif kind is Trade:
                 if payload.sets_prices and not payload.past:
-                    self._last[update.symbol], fresh[update.symbol]["last"] = payload.price, True
+                    self._last[update.symbol], self._fresh[update.symbol]["last"] = payload.price, True
                 elif payload.sets_prices and not self.freshness.is_fresh(update.symbol, "last"):
                     self._last[update.symbol] = payload.price
-            elif type(payload) is Bar:
-                self._last[update.symbol], fresh[update.symbol]["last"] = payload.close, True
-            elif type(payload) in _OF_BOOKS:
-                fresh[update.symbol]["book"] = True
+            elif kind in _OF_BOOKS:
+                self._fresh[update.symbol]["book"] = True
             else:
                 self._note_other(update.symbol, payload)
         while self._frozen:
@@ -55,7 +57,7 @@ class Prices:
         while self._funded:
             self._on_funding(self._funded.pop(0))
         for tap in self.taps:
-            tap(updates)
+            tap(updates, now)
 
     def forget(self, symbol: str, streams: Iterable[EventType]) -> None:
         """The provider has stopped sending these, so what they said will go stale."""

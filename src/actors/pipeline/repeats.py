@@ -22,7 +22,8 @@ _TYPE = attrgetter("type")
 
 class _Stream(Struct):
     latest: int
-    instants: deque[tuple[int, dict[int, int]]]  # Each with how often it has had each number.
+    # Each time with how often it has had each number, or with just the number while there has been only one.
+    instants: deque[tuple[int, dict[int, int] | int]]
 
 
 class Repeats:
@@ -38,20 +39,31 @@ class Repeats:
         return [event if event.type in ORDERED else self.mark(event) for event in events]
 
     def mark(self, event: Event) -> Event:
-        key, time, number = (event.provider, event.symbol, event.type), event.ingest_ts, event.seq_provider
-        if (stream := self._streams.get(key)) is None:
-            if len(self._streams) >= _MAX_STREAMS:
-                del self._streams[next(iter(self._streams))]
-            stream = self._streams[key] = _Stream(time - 1, deque(maxlen=_INSTANTS_KEPT))
-        repeat = 0
+        key, time = (event.provider, event.symbol, event.type), event.ingest_ts
+        stream = self._streams.get(key) or self._open(key, time)
         if time > stream.latest:
             stream.latest = time
-            stream.instants.append((time, {number: 1}))
-        elif numbers := next((numbers for instant, numbers in reversed(stream.instants) if instant == time), None):
+            stream.instants.append((time, event.seq_provider))
+            return replace(event, repeat=0) if event.repeat else event
+        repeat = _count(stream, time, event.seq_provider)
+        return event if repeat == event.repeat else replace(event, repeat=repeat)
+
+    def _open(self, key: tuple[str, str, EventType], time: int) -> _Stream:
+        if len(self._streams) >= _MAX_STREAMS:
+            del self._streams[next(iter(self._streams))]
+        stream = self._streams[key] = _Stream(time - 1, deque(maxlen=_INSTANTS_KEPT))
+        return stream
+
+
+def _count(stream: _Stream, time: int, number: int) -> int:
+    """Notes the number, and says how often that instant has had it before."""
+    for back, (instant, numbers) in enumerate(reversed(stream.instants), 1):
+        if instant == time:
+            if isinstance(numbers, int):
+                stream.instants[-back] = time, (numbers := {numbers: 1})
             if number not in numbers and len(numbers) >= _MAX_NUMBERS_AT_ONE_INSTANT:
                 number = -1  # The rest share one count, which keeps them apart as well.
-            repeat = numbers.get(number, 0)
-            numbers[number] = repeat + 1
-        else:
-            stream.instants.append((time, {number: 1}))
-        return event if repeat == event.repeat else replace(event, repeat=repeat)
+            numbers[number] = (repeat := numbers.get(number, 0)) + 1
+            return repeat
+    stream.instants.append((time, number))
+    return 0

@@ -66,15 +66,18 @@ class StampReader:
             self._days, self._clocks = {}, {"": (0, None)}
         days, clocks, cut, stamps = self._days, self._clocks, self._cut, Stamps([], [])
         add_wall, add_zone = stamps.walls.append, stamps.zones.append
-        wall: int | None
+        day_text, day = "", 0  # Of the row before, which most rows share.
         for cell in cells:
-            try:
-                time, zone = clocks[cell[cut:]]
-                wall = days[cell[:cut]] + time
-            except KeyError:
-                wall, zone = self._parse(cell)
-                cut = self._cut
-            add_wall(wall)
+            if (rest := cell.removeprefix(day_text)) == cell or rest not in clocks:
+                if (day_text := cell[:cut]) not in days or (rest := cell[cut:]) not in clocks:
+                    wall, zone = self._parse(cell)
+                    add_wall(wall)
+                    add_zone(zone)
+                    day_text, cut = "", self._cut
+                    continue
+                day = days[day_text]
+            time, zone = clocks[rest]
+            add_wall(day + time)
             add_zone(zone)
         return stamps
 

@@ -52,7 +52,7 @@ class Marks:
         for name, source in self._sources.items():
             self._prices[name] = source.dispatcher.keep_prices(partial(on_funding, name))
 
-    def after_each_batch(self, on_data: Callable[[str, list[Update]], None]) -> None:
+    def after_each_batch(self, on_data: Callable[[str, list[Update], int], None]) -> None:
         """It is told the provider too. Call `listen` first."""
         for name, prices in self._prices.items():
             prices.taps.append(partial(on_data, name))

@@ -115,7 +115,7 @@ class Portfolio:
             self._follows_data = True
             self._marks.after_each_batch(self._on_data)
 
-    def _on_data(self, provider: str, updates: object) -> None:
+    def _on_data(self, provider: str, updates: object, now: int) -> None:
         for consumer_id in self._loss_caps:
             holdings = self._holdings(consumer_id).items()
             if any(holding.position and at == provider for (at, _), holding in holdings):
