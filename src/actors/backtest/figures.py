@@ -36,7 +36,7 @@ def notes(result: Result) -> list[str]:
     """What goes under the figures."""
     lines = [f"{result.events:,} events, {len(result.orders):,} orders, {len(result.fills):,} fills"]
     if result.positions:
-        held = (f"{plain(size.normalize(EXACT))} {symbol}" for symbol, size in result.positions.items())
+        held = (f"{plain(size.normalize(EXACT.context))} {symbol}" for symbol, size in result.positions.items())
         lines.append(f"Held at the end: {', '.join(held)}")
     if result.refusals:
         lines.append(f"Refusals: {', '.join(f'{count:,} {reason}' for reason, count in result.refusals.items())}")

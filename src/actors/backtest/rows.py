@@ -33,7 +33,7 @@ _ZERO = Decimal(0)
 
 def flat(columns: Sequence[str], rows: Iterable[Row]) -> list[Row]:
     cells = map(_column, columns, zip(*map(itemgetter(*columns), rows), strict=True))
-    return [dict(zip(columns, each, strict=True)) for each in zip(*cells, strict=True)]
+    return list(map(dict, map(zip, repeat(columns), zip(*cells, strict=True))))
 
 
 def tidy(number: Decimal) -> Decimal:

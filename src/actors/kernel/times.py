@@ -64,7 +64,7 @@ def to_bar_length(value: float | str) -> int:
 
 def to_datetime(time: int) -> datetime:
     """The UTC datetime of a timestamp, cut to microseconds."""
-    return _EPOCH + timedelta(microseconds=time // MICROSECOND)
+    return _EPOCH + time // MICROSECOND * timedelta.resolution
 
 
 def from_datetime(moment: datetime) -> int:

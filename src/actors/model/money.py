@@ -8,7 +8,18 @@ from msgspec import Struct
 from actors.kernel.decimals import is_plain
 from actors.model.fields import settle_decimals
 
-EXACT = Context(prec=400)  # Wide enough that no sum or product of accepted numbers is rounded.
+
+class _Arithmetic:
+    """A context's operations, bound once: looking one up on the context takes longer than an addition does."""
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        self.add, self.subtract, self.multiply, self.fma = context.add, context.subtract, context.multiply, context.fma
+        self.divide, self.remainder = context.divide, context.remainder
+        self.normalize, self.quantize = context.normalize, context.quantize
+
+
+EXACT = _Arithmetic(Context(prec=400))  # Wide enough that no sum or product of accepted numbers is rounded.
 
 
 class Fee(Struct, frozen=True):

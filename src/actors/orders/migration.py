@@ -79,7 +79,7 @@ def _replay_reports(database: sqlite3.Connection) -> tuple[dict[_Key, Position],
 
 def _after(position: Position, report: ExecReport, price: Decimal, time: int) -> Position:
     quantity = report.last_quantity if report.side is Side.BUY else report.last_quantity.copy_negate()
-    context = _RESTORE if len(price.as_tuple().digits) >= _ROUNDED_DIGITS else EXACT
+    context = _RESTORE if len(price.as_tuple().digits) >= _ROUNDED_DIGITS else EXACT.context
     if time >= (position.day_ends or 0):  # The journal does not know the symbol's hours.
         position = position.start_day(end_of_day(None, time))
     position = position.after_fill(quantity, context.multiply(price, quantity)).after_fees(report.last_fees)

@@ -57,7 +57,7 @@ class Frame(msgspec.Struct, gc=False, forbid_unknown_fields=True):
     provider: str | None = None
 
 
-_decode_row, _decode_frame = msgspec.json.Decoder(Row).decode, msgspec.json.Decoder(Frame).decode
+_decode_row, _decode_frames = msgspec.json.Decoder(Row).decode, msgspec.json.Decoder(Frame).decode_lines
 
 
 @attrs.frozen
@@ -111,9 +111,10 @@ def as_row(row: Frame | Row) -> Row:
 def _as_frames(lines: list[bytes]) -> list[Frame]:
     """Empty unless every line is a `Frame`."""
     try:
-        return list(map(_decode_frame, lines))
+        frames = _decode_frames(b"".join(lines))
     except (msgspec.DecodeError, ValueError, RecursionError):
         return []
+    return frames if len(frames) == len(lines) else []
 
 
 def _survey(path: str, instruments: dict[str, list[dict[str, Any]]]) -> int | None:

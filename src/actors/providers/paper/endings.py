@@ -29,7 +29,7 @@ class Endings:
         self._blotter.now = now
         if now < self.next:
             return
-        with localcontext(EXACT):
+        with localcontext(EXACT.context):
             for symbol, time in list(self.times.items()):
                 if time <= (passed := now - self._matchers[symbol].market.bar_length):
                     self.end(self._matchers[symbol], passed)

@@ -72,7 +72,7 @@ class Exchange:
         return list(self._blotter.warnings)
 
     def balances(self) -> dict[str, Balance]:
-        with localcontext(EXACT):
+        with localcontext(EXACT.context):
             return self._account.balances()
 
     def has_book(self, symbol: str) -> bool:
@@ -94,7 +94,7 @@ class Exchange:
 
     def advance(self, now: int, monotonic: int) -> None:
         travelling = self._travelling
-        with localcontext(EXACT):
+        with localcontext(EXACT.context):
             self._endings.end_what_is_due(now)
             while travelling and travelling[0][0] <= monotonic:
                 _, _, _, sent_at, instruction = heappop(travelling)
@@ -177,7 +177,7 @@ class Exchange:
             market.bar = bar
             return
         blotter = self._blotter
-        with localcontext(EXACT):
+        with localcontext(EXACT.context):
             blotter.now, said = now, len(blotter.output)
             went_first, self.goes_first = self.goes_first, True
             if 0 < (latency := self._settings.latency) < bar.end - bar.start and matcher.orders:

@@ -44,7 +44,7 @@ class Matcher:
         if self.market.trade is None and not is_due:
             is_due = any(self._is_triggered(side, depth.touch(side)) for side in self._stops)
         if is_due and self.market.pause(now) is None:
-            with localcontext(EXACT):
+            with localcontext(EXACT.context):
                 self._blotter.now = now
                 for side in self._resting:
                     self._cross(side)
@@ -61,7 +61,7 @@ class Matcher:
             or ((best := stops[SELL].best) is not None and price <= best)
             or self._held.best is not None
         ) and self.market.pause(now) is None:
-            with localcontext(EXACT):
+            with localcontext(EXACT.context):
                 self._blotter.now = now
                 for side in resting:
                     self._share(side, trade, now)

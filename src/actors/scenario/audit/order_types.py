@@ -18,7 +18,7 @@ def check_order_types(harness: Harness, name: str) -> None:
             asked[whole_of(fact.order)] = max(asked[whole_of(fact.order)], fact.order.quantity, fact.quantity)
     for venue in harness.venues.values():
         if isinstance(venue.venue, Paper):
-            with localcontext(EXACT):
+            with localcontext(EXACT.context):
                 _check_legs(venue, name, asked)
                 _check_accounts(harness, venue, name, _check_fills(venue, name))
 

@@ -125,11 +125,11 @@ class FigureReader:
 def _unscaled(figure: Figure) -> Figure:
     if not isinstance(figure, Decimal):
         return figure
-    price = figure.scaleb(-9, EXACT)
-    return None if price == _UNDEFINED else Decimal(f"{price.normalize(EXACT):f}")
+    price = figure.scaleb(-9, EXACT.context)
+    return None if price == _UNDEFINED else Decimal(f"{price.normalize(EXACT.context):f}")
 
 
 def _scaled(price: Decimal, adjusted: Decimal, close: Decimal) -> Decimal:
     if price == close:
         return adjusted
-    return Decimal(f"{_SCALED.divide(EXACT.multiply(price, adjusted), close).normalize(EXACT):f}")
+    return Decimal(f"{_SCALED.divide(EXACT.multiply(price, adjusted), close).normalize(EXACT.context):f}")
