@@ -62,10 +62,10 @@ class Clock:
 
     virtual = False
     can_step = False  # See `move_on_for`.
-    runnable: Sized = ()  # The other tasks that wait for a turn, on a clock that can step.
     slice_seconds = 0.001  # How long a bot with events at hand may go on before other tasks get a turn.
 
     def __init__(self, seed: int | None = None) -> None:
+        self.runnable: Sized = ()  # The other tasks that wait for a turn, on a clock that can step.
         self.random = Random(seed)
         self._ids = Random(self.random.getrandbits(64))  # Apart, so that drawing an id never shifts the jitter.
         self._booted_at = time.time_ns() - _uptime()

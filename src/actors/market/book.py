@@ -1,5 +1,6 @@
 """A price-keyed order book. Levels stay as the venue's text, and so do their keys: reading a number costs too much."""
 
+import re
 from bisect import bisect_left, insort
 from collections.abc import Iterable, Sequence
 from copy import copy
@@ -10,6 +11,7 @@ from actors.market.price_keys import AS_SHAPE, HIGHEST, LOWEST, SAMPLE, PriceKey
 from actors.model.levels import Level, Levels, LevelText, to_level
 
 _TINY, _HUGE = 10.0**-MAX_DECIMAL_EXPONENT, 10.0**MAX_DECIMAL_EXPONENT
+_PADDED_ZERO = re.compile(r"0\.0{1,20}")
 _KEPT_SORTED = 16  # At least. A deep book keeps a share, so that sorting it again stays rare.
 _MOST_MISFITS = 1_000  # And one for each level, so that making new keys costs no more than the misfits did.
 
@@ -35,6 +37,7 @@ class BookHalf:
         self._top: list[LevelText] = []
         self._top_depth: int | None = None  # None when `_top` is out of date.
         self._zero = "0"  # As this venue writes it.
+        self._zero_shape = b""  # If that is padded. Any other quantity of that shape needs no more checks.
 
     def __len__(self) -> int:
         return len(self.levels)
@@ -45,7 +48,7 @@ class BookHalf:
         if not levels:
             self._spelling = PriceKeys.for_prices(level[0] for level in changes)
             frontier = self._frontier = HIGHEST if is_bids else LOWEST
-        shape, self._top_depth = self._spelling.shape, None
+        shape, zero_shape, self._top_depth = self._spelling.shape, self._zero_shape, None
         entry: str | LevelText
         for level in changes:
             key, quantity = level
@@ -55,12 +58,17 @@ class BookHalf:
                 is_known = key in levels
                 self._misfits += 1
             if quantity != zero:
-                if (_TINY < float(quantity) < _HUGE and len(quantity) < MAX_DECIMAL_DIGITS) or to_level(level).quantity:
+                if (
+                    (zero_shape and quantity.encode().translate(AS_SHAPE) == zero_shape)
+                    or (_TINY < float(quantity) < _HUGE and len(quantity) < MAX_DECIMAL_DIGITS)
+                    or to_level(level).quantity
+                ):
                     levels[key] = entry
                     if not is_known and (key >= frontier) is is_bids:
                         insort(keys, key)
                     continue
                 zero = self._zero = quantity
+                zero_shape = self._zero_shape = zero.encode() if _PADDED_ZERO.fullmatch(zero) else b""
             if is_known:
                 del levels[key]
                 if (key >= frontier) is is_bids:

@@ -11,18 +11,20 @@ from actors.market.book import Book
 from actors.model.books import DepthIntegrity
 from actors.model.events import EVERY_SYMBOL, Event, EventType, Payload
 from actors.model.orders import Side
-from actors.model.payloads import Bar, BboQuote, Integrity, Statistic
+from actors.model.payloads import Bar, BboQuote, Heartbeat, Integrity, Statistic
 from actors.model.sessions import Session
 from actors.model.updates import Redefined, Renumbered, Update
 from actors.pipeline.market_context import MarketContext, Routes
 from actors.pipeline.markets import Market
 from actors.pipeline.outlet import Outlet
+from actors.pipeline.prices import Prices
 from actors.pipeline.routing import Topic
 from actors.pipeline.tap import Tap
 
 _TRADE, _BOOK, _QUOTE, _UNKNOWN = EventType.TRADE, EventType.BOOK_UPDATE, EventType.BBO_QUOTE, Side.UNKNOWN
 _PAST_BAR = EventType.HISTORICAL_BAR
 _FOR_THE_BOOK = frozenset({EventType.BOOK_SNAPSHOT, EventType.BOOK_UPDATE, EventType.DEPTH_INTEGRITY})
+_OUR_OWN = frozenset({Heartbeat, DepthIntegrity, Integrity, Renumbered, Session})  # No sign that the venue is alive.
 
 
 class Dispatch:
@@ -31,12 +33,14 @@ class Dispatch:
     def __init__(self, around: MarketContext) -> None:
         self.around = around
         self.deadline = NEVER
+        self.newest: Update | None = None  # Of the venue's own, for status reports.
+        self.prices: Prices | None = None
         self._markets: dict[str, Market] = {}
         self._hearing_heartbeats: Counter[Outlet] = Counter()
 
     def process(self, updates: list[Update], now: int) -> None:
-        """A batched replay runs ahead of the clock, so time here follows the updates when they are later."""
-        around = self.around
+        """Takes one or more. A batched replay runs ahead of the clock, so time here follows those that are later."""
+        around, began = self.around, now
         tap = around.tap
         payload: Any
         for update in updates:
@@ -73,6 +77,12 @@ class Dispatch:
                 for outlet in outlets:
                     around.outbox[outlet].append(event)
         around.now = now
+        if type(payload) not in _OUR_OWN:
+            self.newest = update
+        else:
+            self.newest = next(filter(_is_the_venues, reversed(updates)), self.newest)
+        if self.prices is not None:
+            self.prices.note(updates, began)
 
     def expire(self, now: int) -> None:
         if now >= self.deadline:
@@ -189,3 +199,7 @@ class Dispatch:
         if symbol not in self._markets:
             self._markets[symbol] = Market(symbol, self.around)
         return self._markets[symbol]
+
+
+def _is_the_venues(update: Update) -> bool:
+    return type(update.payload) not in _OUR_OWN

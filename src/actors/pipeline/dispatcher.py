@@ -9,10 +9,7 @@ import trio
 
 from actors.kernel.clock import Clock
 from actors.kernel.mailbox import Mailbox
-from actors.model.books import DepthIntegrity
-from actors.model.payloads import Heartbeat, Integrity
-from actors.model.sessions import Session
-from actors.model.updates import Renumbered, Update
+from actors.model.updates import Update
 from actors.pipeline.dispatch import Dispatch
 from actors.pipeline.outlet import Sender
 from actors.pipeline.prices import Prices
@@ -20,7 +17,6 @@ from actors.pipeline.tap import Tap
 
 DISPATCH_CAPACITY = 2_000
 _COMMAND_CAPACITY = 100
-_OUR_OWN = frozenset({Heartbeat, DepthIntegrity, Integrity, Renumbered, Session})  # No sign that the venue is alive.
 
 Command = Callable[[Dispatch, int], None]
 
@@ -30,10 +26,8 @@ class Dispatcher:
         self.inbox = inbox
         self.quotes, self.top = dispatch.quotes, dispatch.top  # Immutable values, so any task may ask.
         self.book_after = dispatch.book_after
-        self.newest: Update | None = None  # For status reports.
-        self.prices: Prices | None = None
         self._commands = Mailbox[tuple[Command, bool, trio.Event]](_COMMAND_CAPACITY, inbox.bell)
-        self._dispatch, self._outbox = dispatch, dispatch.around.outbox
+        self._dispatch, self._around, self._outbox = dispatch, dispatch.around, dispatch.around.outbox
         self._clock = clock
         self._sender = Sender(inbox.bell)
         self._bell, self._blocking = inbox.bell, self._sender.blocking
@@ -42,12 +36,20 @@ class Dispatcher:
 
     def attach(self, tap: Tap) -> None:
         """Call it before anything runs."""
-        self._dispatch.around.tap = tap
+        self._around.tap = tap
 
     def keep_prices(self, on_funding: Callable[[str], None]) -> Prices:
         """Call it before anything runs."""
-        self.prices = Prices(self.top, on_funding)
-        return self.prices
+        self._dispatch.prices = prices = Prices(self.top, on_funding)
+        return prices
+
+    @property
+    def prices(self) -> Prices | None:
+        return self._dispatch.prices
+
+    @property
+    def newest(self) -> Update | None:
+        return self._dispatch.newest
 
     def ask(self, command: Command, *, after_data: bool = False) -> trio.Event:
         """Runs `command` in the actor's task. Wait for the event before asking again.
@@ -65,28 +67,29 @@ class Dispatcher:
     def take_turn(self, updates: list[Update], now: int) -> None:
         """Does in the caller's task what the actor would, which must be idle. The actor is woken for any wait."""
         dispatch = self._dispatch
-        deadline, tap = dispatch.deadline, dispatch.around.tap
+        deadline = dispatch.deadline
         try:
-            self._process(updates, now)
-            if tap is not None and tap.goes_first and not tap.go_first_nowait():
+            dispatch.process(updates, now)
+            if (tap := self._around.tap) is not None and tap.goes_first and not tap.go_first_nowait():
                 self._tap_waits = True
+            elif now < deadline and dispatch.deadline == deadline:
+                if self._sender.send_all(self._outbox, now):
+                    return
             else:
                 self._finish_turn(now)
-                if dispatch.deadline == deadline and not self._blocking:
-                    return
         except BaseException as error:  # Raised in the provider's task, it would only have that restarted.
             self._failure = error
         self.inbox.bell.ring()
 
     async def run(self) -> None:
-        dispatch, sender, name = self._dispatch, self._sender, f"dispatcher {self._dispatch.around.provider}"
+        dispatch, sender, name = self._dispatch, self._sender, f"dispatcher {self._around.provider}"
         while True:
             now = self._clock.now()
             if self._commands.queued:
                 self._serve_commands(now)
             if sender.held_until(now) is None:
                 if updates := self.inbox.take():
-                    self._process(updates, now)
+                    dispatch.process(updates, now)
                     del updates  # Or the batch would stay in memory while the next one is decoded.
                     if (tap := dispatch.around.tap) is not None and tap.goes_first:
                         await tap.go_first()
@@ -103,15 +106,6 @@ class Dispatcher:
                 await tap.go_first()
                 self._finish_turn(self._clock.now())
 
-    def _process(self, updates: list[Update], now: int) -> None:
-        if type((last := updates[-1]).payload) not in _OUR_OWN:
-            self.newest = last
-        else:
-            self.newest = next(filter(_is_the_venues, reversed(updates)), self.newest)
-        self._dispatch.process(updates, now)
-        if self.prices is not None:
-            self.prices.note(updates, now)
-
     def _finish_turn(self, now: int) -> None:
         if now >= self._dispatch.deadline and not self.inbox.queued:
             self._dispatch.expire(now)
@@ -120,11 +114,7 @@ class Dispatcher:
     def _serve_commands(self, now: int) -> None:
         for command, after_data, done in self._commands.take():
             while after_data and (updates := self.inbox.take()):
-                self._process(updates, now)
+                self._dispatch.process(updates, now)
             command(self._dispatch, now)
             done.set()
         self._sender.send_all(self._outbox, now)
-
-
-def _is_the_venues(update: Update) -> bool:
-    return type(update.payload) not in _OUR_OWN

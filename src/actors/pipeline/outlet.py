@@ -189,8 +189,11 @@ class Sender:
         if not outlet.offer(events, now):
             self.blocking[outlet] = None
 
-    def send_all(self, outbox: dict[Outlet, list[Event]], now: int) -> None:
-        """Empties the outbox. A merge window may answer at once, so it comes after those who get its fragments."""
+    def send_all(self, outbox: dict[Outlet, list[Event]], now: int) -> bool:
+        """Empties the outbox, and says whether no outlet blocks.
+
+        A merge window may answer at once, so it comes after those who get its fragments.
+        """
         if len(outbox) == 1:
             outlet, events = outbox.popitem()
             if not outlet.offer(events, now):
@@ -198,6 +201,7 @@ class Sender:
         elif outbox:
             for outlet in sorted(outbox, key=lambda outlet: outlet.stand_in is not None):
                 self.send(outlet, outbox.pop(outlet), now)
+        return not self.blocking
 
     def held_until(self, now: int) -> int | None:
         """None if the actor may take more input. Otherwise, when to ask again if its bell has not rung."""

@@ -43,11 +43,12 @@ class Turns:
         """
         if not self._dispatcher.is_idle:
             return None
-        turn = self._take()
-        taken = self._intake.hand_over(turn, now, now, True) if self._waiting else 0
-        if taken < len(turn):
-            self._waiting.extendleft(reversed(turn[taken:]))
-        return self._waiting[0].ingest_ts if taken else None
+        turn, waiting = self._take(), self._waiting
+        if (taken := self._intake.hand_over(turn, now, now, True) if waiting else 0) < len(turn):
+            waiting.extendleft(reversed(turn[taken:]))
+            if not taken:
+                return None
+        return waiting[0].ingest_ts
 
     def _take(self) -> list[Update]:
         """The next turn's updates. It reads on until one more is waiting, so if none is, this turn is the last."""
