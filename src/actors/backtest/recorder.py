@@ -35,7 +35,7 @@ class Recorder:
             prices = source.dispatcher.prices
             assert prices is not None
             self._marks[name] = prices.mark
-            prices.taps.append(self.valuation.watcher(name, prices.mark))
+            prices.on_marks = self.valuation.watcher(name, prices.mark)
             if EventType.HISTORICAL_BAR in source.traits.types:
                 self.bar_gaps.append(gaps := BarGaps(name, runtime.registry))
                 prices.taps.append(gaps.on_batch)

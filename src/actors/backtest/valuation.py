@@ -67,7 +67,7 @@ class Valuation:
         return self.curves[currency]
 
     def watcher(self, provider: str, mark_of: MarkOf) -> BatchTap:
-        """What to call after each batch of the provider's data. It is on the hot path."""
+        """What to call after each batch of the provider's data that may have moved a mark. It is on the hot path."""
         self._marks[provider] = mark_of
         held = self._open[provider] = {}
 

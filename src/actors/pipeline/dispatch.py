@@ -24,6 +24,7 @@ from actors.pipeline.tap import Tap
 _TRADE, _BOOK, _QUOTE, _UNKNOWN = EventType.TRADE, EventType.BOOK_UPDATE, EventType.BBO_QUOTE, Side.UNKNOWN
 _PAST_BAR = EventType.HISTORICAL_BAR
 _FOR_THE_BOOK = frozenset({EventType.BOOK_SNAPSHOT, EventType.BOOK_UPDATE, EventType.DEPTH_INTEGRITY})
+_OF_THE_TAPE_OR_BOOK = frozenset({_TRADE, _BOOK})
 _OUR_OWN = frozenset({Heartbeat, DepthIntegrity, Integrity, Renumbered, Session})  # No sign that the venue is alive.
 
 
@@ -41,7 +42,7 @@ class Dispatch:
     def process(self, updates: list[Update], now: int) -> None:
         """Takes one or more. A batched replay runs ahead of the clock, so time here follows those that are later."""
         around, began = self.around, now
-        tap = around.tap
+        tap, may_move_marks = around.tap, False
         payload: Any
         for update in updates:
             kind, symbol, payload = update.type, update.symbol, update.payload
@@ -59,14 +60,18 @@ class Dispatch:
                 if tap is not None:
                     tap.on_trade(symbol, payload, now)
             else:
-                around.now = now
+                around.now, touch = now, market.touch
                 if kind is _BOOK:
                     market.assembler.offer(update, now)
                 elif kind is _PAST_BAR:
                     self._on_past_bar(market, update, payload)
                 else:
                     self._collect(market, update, payload)
+                if touch is None or touch is not market.touch or kind not in _OF_THE_TAPE_OR_BOOK:
+                    may_move_marks = True
                 continue
+            if market.touch is None:
+                may_move_marks = True
             if around.names_origins and payload.stream_id is None:
                 # In place, since nobody has seen the payload yet and a copy would cost more than routing it.
                 force_setattr(payload, "stream_id", market.stream_ids[kind])
@@ -82,7 +87,7 @@ class Dispatch:
         else:
             self.newest = next(filter(_is_the_venues, reversed(updates)), self.newest)
         if self.prices is not None:
-            self.prices.note(updates, began)
+            self.prices.note(updates, began, may_move_marks)
 
     def expire(self, now: int) -> None:
         if now >= self.deadline:

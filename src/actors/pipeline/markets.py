@@ -40,6 +40,7 @@ class Market:
         "statistics",
         "stream_ids",
         "symbol",
+        "touch",
         "venue",
     )
 
@@ -48,13 +49,15 @@ class Market:
         self.routes: dict[EventType, Sequence[Outlet]] = {}
         self.collectors = Collectors(symbol, around, self._with_origin_of)
         self.quote: BboQuote | None = None
+        # The live book's best prices, if they have a mid. Kept beside a paper venue, and the same object until they move.
+        self.touch: tuple[Decimal, Decimal] | None = None
         self.venue = around.venue_of(symbol)
         self.stream_ids = {kind: f"{around.provider}:{symbol}:{kind}" for kind in _NAMED_STREAMS}
         self.statistics: dict[tuple[StatisticKind, int], tuple[Statistic, int]] = {}
         self._around = around
         self._ladders: dict[int, Sequence[Outlet]] = {}
         self._assembler: BookAssembler | None = None
-        self._top: BboQuote | None = None  # Until the book changes. A backtest asks at every event.
+        self._top: BboQuote | None = None  # Until the book changes.
 
     @property
     def assembler(self) -> BookAssembler:
@@ -118,7 +121,7 @@ class Market:
         if self._around.tap is not None:
             self._around.tap.on_lost(self.symbol, kind)
         if kind is _UPDATE:
-            self._assembler = None
+            self._assembler = self.touch = None
         elif kind is EventType.BBO_QUOTE:
             self.quote = None
 
@@ -172,7 +175,7 @@ class Market:
         elif isinstance(notice, Session):
             self._around.on_session(self.symbol, notice)
         else:
-            assembler, self._assembler = self._assembler, None
+            assembler, self._assembler, self.touch = self._assembler, None, None
             if update.seq is None and not (assembler and assembler.book):
                 return
         kind = EventType.DEPTH_INTEGRITY if isinstance(notice, DepthIntegrity) else update.type
@@ -195,6 +198,8 @@ class Market:
         kind, self._top = _UPDATE if type(payload) is BookUpdate else _SNAPSHOT, None
         if (tap := self._around.tap) is not None and (book := self.assembler.book):
             tap.on_book(self.symbol, book, payload, seq, self._around.now)
+            if (touch := _touch_of(book)) != self.touch:
+                self.touch = touch
         if outlets := self.routes.get(kind):
             self._around.send(outlets, self.symbol, kind, payload, seq, ingest_ts)
         if self._ladders and (book := self.assembler.book):
@@ -207,7 +212,7 @@ class Market:
                 self.publish(_QUOTE, quote, seq, ingest_ts)
 
     def book_frozen(self, fault: DepthIntegrity, cause: Update) -> None:
-        around, metrics = self._around, self._around.telemetry.metrics
+        around, metrics, self.touch = self._around, self._around.telemetry.metrics, None
         if around.tap is not None:
             around.tap.on_lost(self.symbol, _UPDATE)
         if around.quotes_from_book:
@@ -278,3 +283,8 @@ class Market:
 
     def _send(self, outlets: Sequence[Outlet], kind: EventType, payload: Payload, seq: int, ingest_ts: int) -> None:
         self._around.send(outlets, self.symbol, kind, payload, seq, ingest_ts)
+
+
+def _touch_of(book: Book) -> tuple[Decimal, Decimal] | None:
+    bid, ask = book.bids.best, book.asks.best
+    return (bid.price, ask.price) if bid and ask and 0 < bid.price <= ask.price else None

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from typing import Any
 
+from actors.kernel.times import NEVER, SECOND
 from actors.model.books import BookSnapshot, BookUpdate, DepthChange, DepthIntegrity
 from actors.model.derivatives import Funding, MarkPrice
 from actors.model.events import EventType
@@ -30,13 +31,15 @@ class Prices:
         self._fresh, self._frozen = self.freshness.kinds, self.freshness.frozen
         self._funded: list[str] = []  # In this batch.
         self.taps: list[BatchTap] = []
+        self.on_marks: BatchTap | None = None  # Only of those that may have moved a mark, and each second's first.
+        self._quiet_until = -NEVER
         self._last: dict[str, Decimal] = {}
         self._marks: dict[str, Decimal] = {}
         self._mids: dict[str, tuple[BboQuote, Decimal]] = {}  # The last top and its mid: dividing is slow.
         self._rates: dict[str, dict[int, Decimal]] = {}
 
-    def note(self, updates: list[Update], now: int) -> None:
-        """Call it after the batch has been dispatched."""
+    def note(self, updates: list[Update], now: int, may_move_marks: bool) -> None:
+        """Call it after the batch has been dispatched. Beside a book's mid, no quote or trade can move a mark."""
         for update in updates:
             payload: Any = update.payload
             if (kind := type(payload)) is BboQuote:
@@ -58,6 +61,10 @@ class Prices:
             self._on_funding(self._funded.pop(0))
         for tap in self.taps:
             tap(updates, now)
+        if self.on_marks is not None and (may_move_marks or now > self._quiet_until):
+            if not may_move_marks:
+                self._quiet_until = now + -now % SECOND  # Whole seconds, so that no day begins unseen.
+            self.on_marks(updates, now)
 
     def forget(self, symbol: str, streams: Iterable[EventType]) -> None:
         """The provider has stopped sending these, so what they said will go stale."""

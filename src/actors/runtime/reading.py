@@ -15,7 +15,7 @@ from actors.pipeline.outlet import Outlet
 
 REPORT_CAPACITY = 10_000
 _ORDER_POLL_SECONDS = 0.01
-_STEPPING_SECONDS = 0.01
+_STEPPING_SECONDS = 0.025
 _MOST_READS_AHEAD = 100  # Of tasks that wait for a turn.
 
 
