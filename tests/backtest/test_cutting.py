@@ -73,7 +73,11 @@ def test_ticks(folder, seed, count, latency, by_option):
     cut = on_ticks(folder, seed, *((TICKS + 1, latency, last + 1) if by_option else (count, latency)))
     assert len(whole[0].fills) > 3
     assert cut[0].events < whole[0].events
-    assert up_to(time, *cut) == up_to(time, *whole)
+    short, long = up_to(time, *cut), up_to(time, *whole)
+    # A run always has a row for its end. The longer one has none there if nothing changed, so its last still holds.
+    if long["equity"][-1]["time"] < short["equity"][-1]["time"] == time:
+        long["equity"].append(long["equity"][-1] | {"time": time})
+    assert short == long
 
 
 @pytest.mark.parametrize("last_day", ["2025-02-14", "2025-02-18", "2025-06-30"])

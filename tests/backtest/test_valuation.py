@@ -3,7 +3,8 @@
 import math
 from datetime import timedelta
 from decimal import Decimal
-from itertools import accumulate
+from itertools import accumulate, pairwise
+from random import Random
 
 import pandas as pd
 import pytest
@@ -12,7 +13,7 @@ import actors
 from actors import backtest
 from actors.backtest import valuation
 from tests.backtest.helpers import ACME, CROSSING, market, random_bars, random_ticks, restless, scripted, write_bars
-from tests.support.captures import START, frame, write_capture
+from tests.support.captures import START, depth_row, frame, snapshot_row, trade_row, write_capture
 
 TRACE = Decimal("1e-11")  # The rows keep twelve decimals.
 
@@ -26,7 +27,8 @@ def check_against(seen, result, currency):
     assert max(row["drawdown"] for row in result.equity) == pytest.approx(result.max_drawdown[currency], abs=TRACE)
     assert result.equity[-1]["net"] == pytest.approx(result.pnl[currency].net, abs=TRACE)
     for row in result.equity[:-1]:
-        expected = nets[row["time"]], drawdowns[row["time"]]
+        told = max(time for time in nets if time <= row["time"])  # A frozen book's frames make no event.
+        expected = nets[told], drawdowns[told]
         assert (row["net"], row["drawdown"]) == pytest.approx(expected, abs=TRACE)
 
 
@@ -46,6 +48,49 @@ def test_few_samples_still_give_the_exact_drawdown_on_ticks(tmp_path, monkeypatc
     result = backtest.run(restless("BTC-USDT", seen), file, latency=latency, maker_fee="0.0001")
     check_against(seen, result, "USDT")
     assert 8 <= len(result.equity) <= 18
+
+
+def unsteady_ticks(count, seed):
+    """The book stands still, loses its bids and freezes, so the mark goes between its mid, the quote and the tape."""
+    random, update, trade = Random(seed), 0, 0
+    for number in range(count):
+        at_ms, price, kind = 10 * number, random.randint(990, 1010), random.choice("ssddgqqqqqttttt" if number else "s")
+        if kind == "s":
+            yield snapshot_row(at_ms, update, [["989", "9"]], [["1011", "9"]])
+        elif kind in "dg":
+            update += 1 if kind == "d" else 2
+            yield depth_row(at_ms, update, update, [[random.choice(["989", "989", "995"]), random.choice("089")]])
+        elif kind == "q":
+            yield frame(at_ms, u=number, b=str(price - 1), B="9", a=str(price + 1), A="9")
+        else:
+            yield trade_row(at_ms, trade := trade + 1, str(price))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_move_of_the_mark_is_missed(tmp_path, seed):
+    file, seen = write_capture(tmp_path / "c.jsonl", unsteady_ticks(700, seed)), []
+    result = backtest.run(restless("BTC-USDT", seen), file, taker_fee="0.0001")
+    check_against(seen, result, "USDT")
+    nets = {actors.to_datetime(time): net for time, _, net in seen}
+    changes = {time for (_, before), (time, net) in pairwise(nets.items()) if net != before}
+    assert changes <= {row["time"] for row in result.equity}
+    assert len(changes) < len(result.equity) < 0.9 * len(nets)
+
+
+def test_a_day_on_which_the_book_stands_still_counts_all_the_same(tmp_path):
+    def sharpe(days):
+        trades = [trade_row(day * 86_400_000, day) for day in range(1, days)]
+        rows = [snapshot_row(0, 0), depth_row(1, 1, 1, [["99", "1"]]), *trades]
+
+        async def bot(consumer):
+            await consumer.subscribe("BTC-USDT")
+            await consumer.receive()
+            await consumer.submit(symbol="BTC-USDT", **market("Buy", 1))
+
+        return backtest.run(bot, write_capture(tmp_path / "c.jsonl", rows)).sharpe["USDT"]
+
+    assert sharpe(29) is None
+    assert sharpe(30) < 0
 
 
 @pytest.mark.parametrize("cash", [None, {"USD": 10_000}])

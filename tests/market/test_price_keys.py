@@ -14,7 +14,7 @@ ODD = st.sampled_from(
     ["1e2", "1E-2", ".5", "-0", "+1.5", " 2", "-9.9e40", "9.9e40", "1e-40", "-1e-40", "1." + "3" * 63]
 )
 PRICES = PLAIN | ODD
-SIZES = st.sampled_from(["0", "0.00", "0e3", "1", "2.50"])
+SIZES = st.sampled_from(["0", "0.00", "0e3", "1", "2.50", "0.01", "00.00", "-0.00"])
 
 
 @given(USUAL, PRICES, PRICES)
@@ -85,3 +85,13 @@ def test_a_caller_may_change_the_list_that_it_is_given():
 def test_no_text_from_a_venue_can_pass_for_the_key_of_an_odd_price(price):
     with pytest.raises(UnicodeEncodeError):
         PriceKeys.for_prices(["10.00"]).key(price).encode()
+
+
+@pytest.mark.parametrize(
+    ("zero", "junk"), [("0.00", "-1.0"), ("0.00", "1.0x"), ("0.00", "1e99"), ("-0.0", "-1.5"), ("0.0e00", "1.0e99")]
+)
+def test_a_quantity_that_only_looks_like_the_venues_zero_is_refused(zero, junk):
+    half = BookHalf(is_bids=True)
+    half.apply([("2", "1"), ("1", zero)])
+    with pytest.raises(ValueError, match=r"quantity|float"):
+        half.apply([("1", junk)])

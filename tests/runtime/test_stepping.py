@@ -2,6 +2,7 @@
 
 import asyncio
 import decimal
+import gc
 import tempfile
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -239,6 +240,26 @@ def test_an_order_on_bars_needs_few_turns_of_the_scheduler(tmp_path, monkeypatch
 
     position, count = run("trio", [replay := Replay(path, symbol=SYMBOL), Paper(replay.name)], program)
     assert (position, count < 100) == (99, True)
+
+
+def test_orders_leave_no_cycles_for_the_garbage_collector(tmp_path):
+    path, found = write_bars(tmp_path / "bars.csv", [("", 0, 0, 100)] * 300), []
+
+    async def program(runtime):
+        bot = await runtime.consumer("bot")
+        await bot.subscribe(SYMBOL, bars="1m")
+        async for event in bot:
+            if event.type == "Bar":
+                await bot.submit(symbol=SYMBOL, side="Buy", quantity=1, order_type="Market")
+                if event.seq_provider in (20, 220):
+                    found.append(gc.collect())
+
+    gc.disable()
+    try:
+        run("trio", [replay := Replay(path, symbol=SYMBOL), Paper(replay.name)], program)
+    finally:
+        gc.enable()
+    assert found[1] < 200
 
 
 def test_a_bot_that_submits_without_reading_still_yields(tmp_path):

@@ -39,7 +39,7 @@ class _Open:
 
 
 class Valuation:
-    """`chart_prices` is asked at each sample. Samples are evenly spaced, and the spacing doubles as they fill up."""
+    """`chart_prices` is asked at each sample. They start at every change, and are spaced ever wider as they fill up."""
 
     def __init__(self, now: Callable[[], int], chart_prices: Callable[[], dict[Place, Decimal]]) -> None:
         self.curves: dict[str, Curve] = {}
@@ -87,6 +87,8 @@ class Valuation:
         if (now := self._clock()) != self._time:
             self._begin_instant(now)
         self._has_changed = True
+        if position.traded_at == now >= self._sample_at:
+            self._prices, self._due = self._chart_prices(), now
         place, held = (position.provider, position.symbol), self._open[position.provider]
         if before := self._positions.get(place):
             was_open = held.pop(position.symbol, None)

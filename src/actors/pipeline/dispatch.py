@@ -80,7 +80,10 @@ class Dispatch:
                 seq = update.seq or 0
                 event = Event(around.provider, symbol, kind, payload, seq, ingest_ts, now, around.routing_version)
                 for outlet in outlets:
-                    around.outbox[outlet].append(event)
+                    if outlet.mailbox.bell.is_staging and len(updates) == 1 and not around.outbox:
+                        outlet.mailbox.ready.append(event)  # Its reader takes this turn, and nothing is ahead of it.
+                    else:
+                        around.outbox[outlet].append(event)
         around.now = now
         if type(payload) not in _OUR_OWN:
             self.newest = update

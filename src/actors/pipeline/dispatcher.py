@@ -73,7 +73,7 @@ class Dispatcher:
             if (tap := self._around.tap) is not None and tap.goes_first and not tap.go_first_nowait():
                 self._tap_waits = True
             elif now < deadline and dispatch.deadline == deadline:
-                if self._sender.send_all(self._outbox, now):
+                if not self._outbox or self._sender.send_all(self._outbox, now):
                     return
             else:
                 self._finish_turn(now)

@@ -49,7 +49,7 @@ class Market:
         self.routes: dict[EventType, Sequence[Outlet]] = {}
         self.collectors = Collectors(symbol, around, self._with_origin_of)
         self.quote: BboQuote | None = None
-        # The live book's best prices, if they have a mid. Kept beside a paper venue, and the same object until they move.
+        # The live book's best prices, if they have a mid. Kept beside a paper venue; one object until they move.
         self.touch: tuple[Decimal, Decimal] | None = None
         self.venue = around.venue_of(symbol)
         self.stream_ids = {kind: f"{around.provider}:{symbol}:{kind}" for kind in _NAMED_STREAMS}

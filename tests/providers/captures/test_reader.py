@@ -140,6 +140,15 @@ def test_a_bad_row_further_on_is_never_skipped_in_silence(tmp_path, row, message
     assert f"line 33: {message}" in error
 
 
+@pytest.mark.parametrize("joint", ["", " ", "\r"])
+def test_two_rows_on_one_line_are_refused_with_that_line(tmp_path, joint):
+    lines = capture_text(market_rows(300)).splitlines()
+    lines[199:201] = [joint.join(lines[199:201])]
+    events, _, error = replay(saved(tmp_path, "\n".join(lines).encode()))
+    assert len(events) == 198
+    assert "line 200: not a capture row" in error
+
+
 def test_a_line_past_the_limit_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr("actors.providers.captures.reader.MAX_LINE_BYTES", 2**20)
     assert "line 33: longer than the limit of 1 MiB" in replay(saved(tmp_path, TEXT.encode() + b"x" * 2**21))[2]

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from actors.kernel.errors import InputError
 from actors.kernel.times import from_datetime
+from actors.providers.files.dates import StampReader
 from tests.support.bars import GLOBEX, NYSE
 from tests.support.files import HEADER, Folder, rows
 
@@ -159,3 +160,18 @@ def test_local_times_come_back_as_the_instants_they_were(
     bars = folder.read(rows(*stamps), timezone=zone, stamp=stamp)
     assert [getattr(bar, stamp) for bar in bars] == list(map(from_datetime, moments))
     assert not folder.warnings
+
+
+@given(
+    st.lists(
+        st.tuples(
+            st.sampled_from(["1/1/2024", "1/1/24", "1/1/20", "1/11/2024", "2024-01-01", "20240101", "junk", ""]),
+            st.sampled_from(["", " 9:30", " 09:30:00", "T09:30Z", " 093000", " 25:00"]),
+        ).map("".join)
+    )
+)
+def test_a_stamp_reads_the_same_whatever_came_before_it(cells):
+    reader = StampReader("mdy")
+    alone = [StampReader("mdy").read([cell]) for cell in cells]
+    for _ in range(2):  # A file is read twice.
+        assert list(zip(*reader.read(cells), strict=True)) == [(walls[0], zones[0]) for walls, zones in alone]
