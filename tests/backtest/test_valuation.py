@@ -93,6 +93,18 @@ def test_a_day_on_which_the_book_stands_still_counts_all_the_same(tmp_path):
     assert sharpe(30) < 0
 
 
+def test_a_brief_subscription_on_a_still_book_gives_the_result_its_currency(tmp_path):
+    rows = [snapshot_row(0, 0), depth_row(1, 1, 1), *(trade_row(10 * number, number) for number in range(1, 90))]
+
+    async def bot(consumer):
+        await consumer.clock.sleep(0.2)
+        await consumer.subscribe("BTC-USDT", types=["Trade"])
+        await consumer.receive()
+        await consumer.unsubscribe("BTC-USDT")
+
+    assert backtest.run(bot, write_capture(tmp_path / "c.jsonl", rows)).max_drawdown == {"USDT": 0}
+
+
 @pytest.mark.parametrize("cash", [None, {"USD": 10_000}])
 def test_the_sharpe_ratio_is_that_of_pandas(cash):
     result = backtest.run(CROSSING, ACME, cash=cash)

@@ -21,13 +21,13 @@ class Recorder:
     """`on_sample` is called now and then, as the data goes by."""
 
     def __init__(self, runtime: Runtime, on_sample: Callable[[], None]) -> None:
-        self.runtime, self._on_sample = runtime, on_sample
+        self.runtime = runtime
         self.orders: dict[str, Order] = {}
         self.fills: list[Fill] = []
         self.positions: list[Position] = []  # At the last marks, once it has finished.
         self.refusals = runtime._engine.refusals
         self.bar_gaps: list[BarGaps] = []
-        self.valuation = Valuation(runtime.clock.now, self._chart_prices)
+        self.valuation = Valuation(runtime.clock.now, self._chart_prices, on_sample)
         self._marks: dict[str, Callable[[str], Decimal | None]] = {}
         self._charted: dict[Place, None] = {}
         self._routing_version = -1
@@ -65,7 +65,6 @@ class Recorder:
                 self._charted[position.provider, position.symbol] = None
 
     def _chart_prices(self) -> dict[Place, Decimal]:
-        self._on_sample()
         if (table := self.runtime._services.table).version != self._routing_version:
             self._routing_version = table.version
             for subscription in table.subscriptions(BOT_ID):

@@ -39,12 +39,17 @@ class _Open:
 
 
 class Valuation:
-    """`chart_prices` is asked at each sample. They start at every change, and are spaced ever wider as they fill up."""
+    """`chart_prices` is asked at each sample. At first every change is one, and they are spaced wider as they fill up.
 
-    def __init__(self, now: Callable[[], int], chart_prices: Callable[[], dict[Place, Decimal]]) -> None:
+    `on_sample` is called for those that the data prompts, and at the end.
+    """
+
+    def __init__(
+        self, now: Callable[[], int], chart_prices: Callable[[], dict[Place, Decimal]], on_sample: Callable[[], None]
+    ) -> None:
         self.curves: dict[str, Curve] = {}
         self.samples: list[Sample] = []
-        self._clock, self._chart_prices = now, chart_prices
+        self._clock, self._chart_prices, self._on_sample = now, chart_prices, on_sample
         self._positions: dict[Place, Position] = {}
         self._open: dict[str, dict[str, _Open]] = {}  # By provider, then symbol.
         self._marks: dict[str, MarkOf] = {}
@@ -103,6 +108,7 @@ class Valuation:
 
     def finish(self) -> None:
         self._begin_instant(now := self._clock())
+        self._on_sample()
         self._sample(now, self._chart_prices())
         self._close_day()
         # Definitions can come hours before the first price.
@@ -142,6 +148,7 @@ class Valuation:
             self._day = self._day_ends = -(-now // DAY) * DAY
             self._first_day = self._first_day if self._days else self._day
         if now >= self._sample_at:
+            self._on_sample()
             self._prices, self._due = self._chart_prices(), now
         else:
             self._due = min(self._sample_at, self._day_ends + 1)

@@ -31,7 +31,7 @@ class Prices:
         self._fresh, self._frozen = self.freshness.kinds, self.freshness.frozen
         self._funded: list[str] = []  # In this batch.
         self.taps: list[BatchTap] = []
-        self.on_marks: BatchTap | None = None  # Only of those that may have moved a mark, and each second's first.
+        self.on_marks: BatchTap | None = None  # Only if a mark or a route may have changed, or a second begun.
         self._quiet_until = -NEVER
         self._last: dict[str, Decimal] = {}
         self._marks: dict[str, Decimal] = {}
@@ -67,7 +67,8 @@ class Prices:
             self.on_marks(updates, now)
 
     def forget(self, symbol: str, streams: Iterable[EventType]) -> None:
-        """The provider has stopped sending these, so what they said will go stale."""
+        """The symbol's routes have changed. The provider has stopped sending `streams`, so those will go stale."""
+        self._quiet_until = -NEVER
         for kind in streams:
             self.freshness.forget(symbol, kind)
             if kind is EventType.MARK_PRICE:

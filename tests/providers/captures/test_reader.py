@@ -141,9 +141,10 @@ def test_a_bad_row_further_on_is_never_skipped_in_silence(tmp_path, row, message
 
 
 @pytest.mark.parametrize("joint", ["", " ", "\r"])
-def test_two_rows_on_one_line_are_refused_with_that_line(tmp_path, joint):
+@pytest.mark.parametrize("blank_lines", [0, 1])
+def test_two_rows_on_one_line_are_refused_with_that_line(tmp_path, joint, blank_lines):
     lines = capture_text(market_rows(300)).splitlines()
-    lines[199:201] = [joint.join(lines[199:201])]
+    lines[199:201] = [joint.join(lines[199:201])] + [""] * blank_lines
     events, _, error = replay(saved(tmp_path, "\n".join(lines).encode()))
     assert len(events) == 198
     assert "line 200: not a capture row" in error

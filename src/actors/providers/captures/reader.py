@@ -57,7 +57,7 @@ class Frame(msgspec.Struct, gc=False, forbid_unknown_fields=True):
     provider: str | None = None
 
 
-_decode_row, _decode_frames = msgspec.json.Decoder(Row).decode, msgspec.json.Decoder(Frame).decode_lines
+_decode_row, _decode_frame = msgspec.json.Decoder(Row).decode, msgspec.json.Decoder(Frame).decode
 
 
 @attrs.frozen
@@ -111,10 +111,9 @@ def as_row(row: Frame | Row) -> Row:
 def _as_frames(lines: list[bytes]) -> list[Frame]:
     """Empty unless every line is a `Frame`."""
     try:
-        frames = _decode_frames(b"".join(lines))
+        return list(map(_decode_frame, lines))  # `decode_lines` would let two rows share a line.
     except (msgspec.DecodeError, ValueError, RecursionError):
         return []
-    return frames if len(frames) == len(lines) else []
 
 
 def _survey(path: str, instruments: dict[str, list[dict[str, Any]]]) -> int | None:
@@ -144,9 +143,8 @@ def _survey_line(
     line: bytes, number: int, instruments: dict[str, list[dict[str, Any]]], start: int | None
 ) -> int | None:
     if not instruments and _HEADER_KEY not in line:
-        raise InputError(
-            f'line {number}: not a capture, which begins {{"capture":1,"provider":...; found {brief(line.rstrip(), 40)}'
-        )
+        found = brief(line.removesuffix(b"\n"), 40)
+        raise InputError(f'line {number}: not a capture, which begins {{"capture":1,"provider":...; found {found}')
     row = _parse(line, number)
     with naming(f"line {number}"):
         check_row(row, instruments)
