@@ -13,7 +13,7 @@ from tests.benchmarks.support.sizes import TINY, sized
 
 BARS = sized(525_600, 800)
 AVERAGES = [(10, 30), (50, 200)]  # The first pair crosses about once in 25 bars.
-ROUNDS = 1  # A turn is long enough to even out changes in the machine's speed.
+ROUNDS = 3
 
 
 async def bot(consumer, fast, slow):

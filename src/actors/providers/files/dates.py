@@ -75,7 +75,7 @@ class StampReader:
                     add_zone(zone)
                     day_text, cut = "", self._cut
                     continue
-                day = days[day_text]
+                day, day_text = days[day_text], day_text if rest else ""
             time, zone = clocks[rest]
             add_wall(day + time)
             add_zone(zone)
