@@ -89,6 +89,11 @@ def test_a_known_layout_needs_no_option(folder, name):
     assert file.table(None, None).provider == provider
 
 
+def test_a_row_of_dashes_below_the_header_names_no_ticker(folder):
+    text = "Date,Open,High,Low,Close,Volume\n,-,-,-,-,-\n2024-03-04,10,12,9,11,5\n2024-03-05,11,12,9,10,5\n"
+    assert folder.replay(folder.save(text, "ACME.csv")).symbols == ["ACME"]
+
+
 def test_each_ticker_of_a_wide_file_has_its_own_columns(folder):
     wide = "Price,Close,Close,High,High,Low,Low,Open,Open\nTicker,A,B,A,B,A,B,A,B\n"
     wide += "Date,,,,,,,,\n2024-03-04,2,6,3,7,1,5,2,6\n"

@@ -177,7 +177,7 @@ def _is_ticker_row(cells: list[str], headings: list[str]) -> bool:
     is_uniform = len(under_prices) >= 4 and all(under_prices.count(cell) >= 4 for cell in under_prices)
     return (
         is_uniform
-        and all(under_prices)
+        and all(any(map(str.isalnum, cell)) for cell in under_prices)
         and fold_name(cells[0]) in ("", "ticker", "symbols")
         and not any(_FIGURE.fullmatch(cell) and not cell[-1].isalpha() for cell in under_prices)
     )
