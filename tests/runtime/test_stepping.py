@@ -5,6 +5,7 @@ import decimal
 import gc
 import tempfile
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -205,6 +206,30 @@ def test_a_bot_that_never_rests_hears_the_same_on_both_paths(frames, prices, on_
         with through_the_scheduler():
             expected = play(path)
         assert play(path) == expected
+
+
+def test_an_asyncio_bot_makes_room_in_a_full_mailbox_as_soon_as_a_trio_bot(tmp_path, endless_slices):
+    frames = [("quote", 400, 0, 102), ("depth", 40, 0, 102), ("trade", 400, 0, 100), ("trade", 1, 0, 97)]
+    frames += [("depth", 0, 0, 103), ("trade", 0, 0, 97), ("snapshot", 0, 0, 99), ("depth", 7, 0, 102)]
+    path, plan = (
+        write_capture(tmp_path / "c.jsonl", rows_of(frames)),
+        ["sleep", "read", "sleep", "cancel", "read", "stop"],
+    )
+    require_the_same("asyncio", [path], [plan], "1ms", "100ms", [{}], 2)
+
+
+def test_an_orders_id_does_not_depend_on_when_the_paper_venue_subscribes(tmp_path):
+    path = write_capture(tmp_path / "c.jsonl", rows_of([("trade", 1, 0, 100)]))
+
+    async def program(turns, runtime):
+        bot = await subscribed(runtime)
+        first = await bot.submit(symbol=SYMBOL, side="Buy", quantity=1, price=90)
+        for _ in range(turns):
+            await trio.lowlevel.checkpoint()
+        second = await bot.submit(symbol=SYMBOL, side="Buy", quantity=1, price=90)
+        return first.client_order_id, second.client_order_id
+
+    assert len({run("trio", [Replay(path), Paper("binance")], partial(program, turns)) for turns in (0, 0, 30)}) == 1
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -3,6 +3,7 @@
 import threading
 from abc import ABC, abstractmethod
 from contextlib import nullcontext
+from collections.abc import Sized
 from functools import partial
 from time import perf_counter
 from typing import Generic, TypeVar
@@ -104,6 +105,8 @@ class EventStream(Stream[Event]):
         super().__init__(callers)
         self._reading, self._report_queue, self._ready = reading, reading.report_queue, reading.outlet.mailbox.ready
         self.reader = reading.reader
+        # In a replay, what waits for room must get it at the same read as under trio, and only a crossing gives that.
+        self._waiting: Sized = reading.outlet.overflow.entries if self._portal.runtime.clock.can_step else ()
         self._slice_seconds = _SLICE_SECONDS if self._portal.runtime.clock.slice_seconds else 0.0
         self._slice_ends = 0.0
         self._last_read: Call[Event | None] | None = None
@@ -111,7 +114,7 @@ class EventStream(Stream[Event]):
         self._mark_read, reading.on_report = reading.on_report, lambda report: None
 
     def at_hand(self) -> Event | None:
-        if perf_counter() >= self._slice_ends or self._report_queue.queued or self._report_queue.ready:
+        if perf_counter() >= self._slice_ends or self._report_queue.queued or self._report_queue.ready or self._waiting:
             return None
         try:
             self._reading.last = event = self._ready.popleft()

@@ -56,6 +56,7 @@ class Consumer(Money):
     ) -> None:
         super().__init__(consumer_id, services, control, hours, engine, reading)
         self.id, self._close = consumer_id, close
+        self._new_message_id: Callable[[], str] = services.clock.new_id
 
     def __repr__(self) -> str:
         return f"<Consumer {self.id!r}>"
@@ -206,7 +207,7 @@ class Consumer(Money):
     async def _send(self, command: Command) -> ControlAck:
         if self._reading.outlet.closed:
             raise ClosedError(f"consumer {self.id!r} is closed")
-        ack = await self._control.send(ControlMessage(self.clock.new_id(), self.id, command, self.clock.now()))
+        ack = await self._control.send(ControlMessage(self._new_message_id(), self.id, command, self.clock.now()))
         if engine := self._engine_on_demand.made:
             if isinstance(command, SetTradingMode) and not command.enabled:
                 await engine.confirm_bars()

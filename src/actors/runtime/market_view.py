@@ -36,6 +36,8 @@ class ProviderView:
         self._consumer = consumers.open(
             f"{provider} paper venue", capacity=_CAPACITY, max_stall=None, lossless=True, is_bot=False
         )
+        # It subscribes while bots submit. If it drew ids too, theirs would depend on who ran first.
+        self._consumer._new_message_id = lambda: provider
 
     @property
     def has_books(self) -> bool:
