@@ -2,8 +2,8 @@
 
 import threading
 from abc import ABC, abstractmethod
-from contextlib import nullcontext
 from collections.abc import Sized
+from contextlib import nullcontext
 from functools import partial
 from time import perf_counter
 from typing import Generic, TypeVar
