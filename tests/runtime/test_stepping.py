@@ -218,6 +218,17 @@ def test_an_asyncio_bot_makes_room_in_a_full_mailbox_as_soon_as_a_trio_bot(tmp_p
     require_the_same("asyncio", [path], [plan], "1ms", "100ms", [{}], 2)
 
 
+@pytest.mark.parametrize("plan", [["limit"], ["read", "limit"], ["limit", "cancel"], ["cancel", "limit"]])
+def test_an_order_waits_for_all_of_its_instants_rows_on_a_stream_that_has_had_a_gap(tmp_path, plan):
+    """Such a stream's rows are played one at a time."""
+    rows = [trade_row(at_ms, number) for number, at_ms in [(1, 10), (3, 20), (4, 900), (5, 900), (6, 900), (7, 900)]]
+    path = write_capture(tmp_path / "c.jsonl", [snapshot_row(0, 0), *rows, trade_row(2000, 8)])
+    require_the_same("trio", [path], [plan], 0, "100ms", [{}])
+    [(seen, _, _)] = transcript("trio", [path], [plan], 0, "100ms", [{}])
+    kinds = [event.type for time, event in seen if time == rows[-1]["ts"]]
+    assert kinds[:5] == ["Trade"] * 4 + ["ExecReport"]
+
+
 def test_an_orders_id_does_not_depend_on_when_the_paper_venue_subscribes(tmp_path):
     path = write_capture(tmp_path / "c.jsonl", rows_of([("trade", 1, 0, 100)]))
 

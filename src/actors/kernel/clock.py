@@ -152,7 +152,7 @@ class Clock:
         bell.ring()
 
     def _call_in_turn(self, work: Callable[[], None]) -> bool:
-        """Has `work` called when a `wait_turn` for now would return, with no task woken. Only a replay's agrees."""
+        """Has `work` called when `_wait_venue_turn` would return, with no task woken. Only a replay's agrees."""
         return False
 
     async def wait_turn(self, deadline: int, stand_in: StandIn | None = None) -> None:
@@ -161,6 +161,10 @@ class Clock:
         A replay's clock offers each turn to `stand_in` first, and returns at the one that it declines.
         """
         await self.sleep_until_monotonic(deadline)
+
+    async def _wait_venue_turn(self) -> None:
+        """As a `wait_turn` for now, but on a replay after all of this instant's rows."""
+        await self.wait_turn(self.monotonic())
 
     async def _wait_last_turn(self, deadline: int) -> None:
         """As `wait_turn`, but on a replay also after the turns that others ask for meanwhile."""

@@ -19,10 +19,10 @@ from actors.kernel.clock import Clock, Reader, StandIn
 from actors.kernel.mailbox import Bell
 from actors.kernel.times import NEVER, nanoseconds
 
-# At equal times, actors' alarms go first, then sleeps and time-outs, and then a source's next row. Each kind goes in
-# the order set. But when a dispatcher or a merge window last set its alarm depends on who took its turns, so those
-# alarms follow the others, by name.
-_ALARM, _TIMER, _TURN, _LAST_TURN = 0, 1, 2, 3
+# At equal times, actors' alarms go first, then sleeps and time-outs, then sources' rows, and then paper venues. Each
+# kind goes in the order set. But when a dispatcher or a merge window last set its alarm depends on who took its turns,
+# so those alarms follow the others, by name.
+_ALARM, _TIMER, _TURN, _VENUE_TURN, _LAST_TURN = range(5)
 _RECHECK_SECONDS = 0.05  # A task's end rings no bell.
 PATIENCE_SECONDS = 5.0  # Of real time, after which a bot that holds up other waiters is taken to depend on them.
 _OUTSIDE = ("trio._threads", "trio._socket", "trio._core._io", "trio._subprocess")
@@ -95,6 +95,9 @@ class ReplayClock(Clock):
     async def wait_turn(self, deadline: int, stand_in: StandIn | None = None) -> None:
         await self._wait_for(deadline, _TURN, stand_in)
 
+    async def _wait_venue_turn(self) -> None:
+        await self._wait_for(self._now, _VENUE_TURN)
+
     async def _wait_last_turn(self, deadline: int) -> None:
         await self._wait_for(deadline, _LAST_TURN)
 
@@ -127,7 +130,7 @@ class ReplayClock(Clock):
             self._drivers -= 1
             work()
 
-        self._set(self._now, _TURN, _Timer(fire, lambda now: None), drives=True)
+        self._set(self._now, _VENUE_TURN, _Timer(fire, lambda now: None), drives=True)
         return True
 
     def waiting(self) -> AbstractContextManager[None]:
@@ -209,7 +212,6 @@ class ReplayClock(Clock):
         if deadline > self._now:
             self._now = deadline
         if timer.stand_in is not None:
-            # Drawn first, so that the rest of this instant's rows go before the turns that these ask for.
             number = next(self._order)
             try:
                 if (following := timer.stand_in(self._now)) is not None:

@@ -129,8 +129,8 @@ class _LinkedExchange(Exchange):
                     self._failure = None
                     raise failure
                 # Once all else at this instant is done, the book is up to date and no bot can race with a report.
-                await clock.wait_turn(clock.monotonic())
-                self._take_turn()
+                await clock._wait_venue_turn()
+                self._take_own_turn()
 
     def go_first_nowait(self) -> bool:
         return self._market.deliver_nowait(self._pass_output_on)
@@ -144,6 +144,14 @@ class _LinkedExchange(Exchange):
             self._is_called = self._clock._call_in_turn(self._take_turn_in_place)
             if not self._is_called:
                 self._bell.ring()
+
+    def _take_own_turn(self) -> None:
+        """Its output must not ask for another turn, which would put a later order ahead of another venue's."""
+        was_called, self._is_called = self._is_called, True
+        try:
+            self._take_turn()
+        finally:
+            self._is_called = was_called
 
     def _take_turn_in_place(self) -> None:
         try:
