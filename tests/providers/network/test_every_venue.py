@@ -107,7 +107,9 @@ async def test_one_refused_symbol_silences_no_other_and_is_not_asked_for_again(k
         venue.received.clear()
         await venue.disconnect()
         await flows(bot, A, B)
-        assert "bad" not in json.dumps(venue.received).lower()
+        requests = [json.dumps(each).lower() for each in venue.received]
+        # The old connection's last unsubscription may arrive after the clearing.
+        assert [text for text in requests if "bad" in text and "unsubscribe" not in text] == []
 
 
 @pytest.mark.parametrize("kind", EVERY_VENUE)
